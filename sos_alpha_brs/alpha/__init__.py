@@ -1,0 +1,1 @@
+"""From certificates to probabilities, and the sets where those are at least α."""

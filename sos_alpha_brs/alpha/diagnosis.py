@@ -1,0 +1,58 @@
+"""Saying so when a true bound is trivial or looser than it need be, and what to change."""
+
+from .bounds import Bounds
+from .findings import Findings
+
+_REMEDY = "Raise the degree, pass splits=, or call refine()"
+_ENDINGS = {
+    "time limit": "stopped at the time limit. Raise time_limit or lower the degree",
+    "interrupted": "were interrupted",
+    "stalled": "stalled short of the optimum. Try another degree, or a smaller domain",
+    "failed": "failed, and their cells count as undecided",
+    "infeasible": "were reported infeasible, and their cells count as undecided",
+    "unbounded": "were reported unbounded, and their cells count as undecided",
+}
+
+
+def notes(findings: Findings) -> list[str]:
+    """What a user should know about these findings. Empty when all went well."""
+    pieces, said = findings.pieces, []
+    for status, ending in _ENDINGS.items():
+        if count := sum(piece.report.status == status for piece in pieces):
+            said.append(f"{count} of {len(pieces)} programs {ending}. The bounds still hold.")
+    useful = {piece.certificate.side for piece in pieces if piece.report.share > 0}
+    if "outer" not in useful:
+        said.append(
+            "The outer set is all of X, as far as sampling shows: upper is 1. Unless every state "
+            f"does succeed, the degree is too low. {_REMEDY}."
+        )
+    if findings.inner and "inner" not in useful:
+        said.append(
+            f"The inner set is empty, as far as sampling shows: lower is 0. {_REMEDY}; "
+            "or shrink the domain, shorten the horizon or enlarge the target."
+        )
+    return said
+
+
+def trivial_set(bounds: Bounds, alpha: float, side: str) -> str | None:
+    """Why an α-set is empty or all of X on the surveyed states, if it is."""
+    upper, seen = bounds.surveyed_upper, f"on {len(bounds.survey)} sampled states"
+    if not alpha:
+        return None
+    if upper.max() < alpha:
+        return (
+            f"The {side} {alpha:g}-set is empty {seen}, where P is proved to be at most "
+            f"{upper.max():.4g}. Lower alpha, enlarge the target or change the horizon."
+        )
+    if side == "inner" and (best := bounds.surveyed_lower.max()) < alpha:
+        tail = " A smaller tail_mass is needed for alpha this near 1." if best > 0.999 else ""
+        return (
+            f"The inner {alpha:g}-set is empty {seen}: lower reaches only {best:.6g}. "
+            f"{_REMEDY}; or lower alpha.{tail}"
+        )
+    if side == "outer" and upper.min() >= alpha > bounds.surveyed_lower.min():
+        return (
+            f"The outer {alpha:g}-set is all of X {seen}: upper is never below {upper.min():.4g}. "
+            f"{_REMEDY}; or raise alpha."
+        )
+    return None

@@ -1,0 +1,1 @@
+"""From quadratic-module constraints to the arrays of a semidefinite program, and back."""

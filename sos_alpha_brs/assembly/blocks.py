@@ -1,0 +1,168 @@
+"""The semidefinite program that solvers see, split into blocks by symmetry, and the way back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..polynomials import chebyshev
+from ..polynomials.exponents import Array, Integers, distinct, locate
+from ..polynomials.series import Series
+from ..programs.description import Multipliers, Squares
+from .lowering import Identity, Sdp
+from .symmetry import Image, Symmetry, signs
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """weight * (T_basis' X T_basis) for a positive semidefinite X. `generator` numbers the weight."""
+
+    generator: int
+    weight: Series
+    basis: Integers
+
+    def gram_map(self, space: Integers) -> sparse.csr_array:
+        """The block's coefficients on `space`, as a map of X's lower triangle, row by row."""
+        i, j = np.tril_indices(len(self.basis))
+        rows, pair, weight = chebyshev.products(self.basis[i], self.basis[j])
+        middle, where = distinct(rows)
+        values = weight * np.where(i == j, 1, 2)[pair]
+        squares = sparse.csr_array((values, (where, pair)), shape=(len(middle), len(i)))
+        return product_map(middle, self.weight, space) @ squares
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """matrix @ y + offset = the sum of the blocks, as Chebyshev coefficients on `space`."""
+
+    space: Integers
+    matrix: sparse.csr_array
+    offset: Array
+    blocks: tuple[Block, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class BlockSdp:
+    """Minimise cost @ y subject to `equations`."""
+
+    cost: Array
+    equations: tuple[Equation, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class BlockSolution:
+    """y, and for each equation its blocks' factors L (X = L L') and its dual values.
+
+    The duals are moments: those of T_space under the equation's measure.
+    """
+
+    y: Array
+    factors: Sequence[Sequence[Array]]
+    duals: Sequence[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solution of an `Sdp`. `moments[i].coefficients` are the moments of T_exponents."""
+
+    y: Array
+    multipliers: tuple[Multipliers, ...]
+    moments: tuple[Series, ...]
+
+
+def product_map(basis: Integers, factor: Series, space: Integers) -> sparse.csr_array:
+    """Multiplication by `factor`, from coefficients on `basis` to those on `space`."""
+    rows, source, weight = chebyshev.times(basis, factor.exponents, factor.coefficients)
+    place = locate(rows, space)
+    kept = place >= 0
+    entries = (weight[kept], (place[kept], source[kept]))
+    return sparse.csr_array(entries, shape=(len(space), len(basis)))
+
+
+def _even(exponents: Integers, flips: Integers) -> Array:
+    return np.asarray(~(exponents @ flips.T % 2).any(axis=1))
+
+
+def gram_blocks(identity: Identity, flips: Integers) -> tuple[Block, ...]:
+    """One block for each generator and each way that a basis element can change sign."""
+    blocks = []
+    for number, g in enumerate((Series.constant(identity.caps.size, 1), *identity.inequalities)):
+        basis = identity.caps.quotient(g.exponents).half().exponents()
+        kinds, kind = distinct(basis @ flips.T % 2)
+        blocks += [Block(number, g, basis[kind == k]) for k in range(len(kinds))]
+    return tuple(blocks)
+
+
+class Reduction:
+    """`sdp` with its symmetry used: even unknowns, split blocks, and no mirror-image identities.
+
+    The multipliers of equalities follow the kept unknowns in y.
+    """
+
+    def __init__(self, sdp: Sdp, symmetry: Symmetry) -> None:
+        self._sdp, self._symmetry = sdp, symmetry
+        self._kept = np.flatnonzero(_even(sdp.labels, symmetry.flips))
+        self._indices = symmetry.representatives()
+        self._free: list[list[tuple[Integers, slice]]] = []
+        width = len(self._kept)
+        for index in self._indices:
+            identity, bases = sdp.identities[index], []
+            for h in identity.equalities:
+                basis = identity.caps.quotient(h.exponents).exponents()
+                leading = h.exponents[np.abs(h.coefficients).argmax()]
+                basis = basis[_even(basis + leading, symmetry.stabiliser(index))]
+                bases.append((basis, slice(width, width := width + len(basis))))
+            self._free.append(bases)
+        equations = (self._equation(*pair, width) for pair in zip(self._indices, self._free, strict=True))
+        cost = np.r_[sdp.cost[self._kept], np.zeros(width - len(self._kept))]
+        self.reduced = BlockSdp(cost, tuple(equations))
+
+    def _equation(self, index: int, free: list[tuple[Integers, slice]], width: int) -> Equation:
+        identity, flips = self._sdp.identities[index], self._symmetry.stabiliser(index)
+        space = identity.caps.exponents()
+        space = space[_even(space, flips)]
+        move = product_map(identity.rows, Series.constant(identity.caps.size, 1), space)
+        matrix = move @ identity.matrix[:, self._kept]
+        matrix.resize((len(space), width))
+        for h, (basis, columns) in zip(identity.equalities, free, strict=True):
+            place = sparse.eye_array(len(basis), width, k=columns.start)
+            matrix = matrix - product_map(basis, h, space) @ place
+        return Equation(space, matrix.tocsr(), move @ identity.offset, gram_blocks(identity, flips))
+
+    def expand(self, solution: BlockSolution) -> Solution:
+        """The solution of the whole program. Each identity's moments are averaged over the flips."""
+        y = np.zeros(len(self._sdp.cost))
+        y[self._kept] = solution.y[: len(self._kept)]
+        flips, multipliers = self._symmetry.flips, {}
+        moments: list[list[Series]] = [[] for _ in self._sdp.identities]
+        for number, index in enumerate(self._indices):
+            equation = self.reduced.equations[number]
+            blocks = zip(equation.blocks, solution.factors[number], strict=True)
+            own = Multipliers(
+                tuple(Squares(block.generator, block.basis, factor) for block, factor in blocks),
+                tuple(Series(basis, solution.y[columns]) for basis, columns in self._free[number]),
+            )
+            for flip, images in zip(flips, self._symmetry.images, strict=True):
+                image = images[index]
+                if image.index not in multipliers:
+                    multipliers[image.index] = _mirrored(own, flip, image)
+                share = solution.duals[number] * signs(equation.space, flip) / len(flips)
+                moments[image.index].append(Series(equation.space, share))
+        ordered = tuple(multipliers[index] for index in range(len(moments)))
+        return Solution(y, ordered, tuple(map(Series.sum, moments)))
+
+
+def _mirrored(own: Multipliers, flip: Integers, image: Image) -> Multipliers:
+    numbers = (0, *(position + 1 for position in image.inequalities))
+    squares = tuple(
+        Squares(numbers[s.generator], s.basis, s.factor * signs(s.basis, flip)[:, None])
+        for s in own.squares
+    )
+    free = {
+        position: Series(p.exponents, sign * p.coefficients * signs(p.exponents, flip))
+        for p, (position, sign) in zip(own.free, image.equalities, strict=True)
+    }
+    return Multipliers(squares, tuple(free[position] for position in sorted(free)))

@@ -1,0 +1,1 @@
+"""Checking certificates. Nothing here imports a solver or trusts one."""

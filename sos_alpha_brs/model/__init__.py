@@ -1,0 +1,1 @@
+"""What the user says: dynamics, sets and distributions, checked and scaled."""

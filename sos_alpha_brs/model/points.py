@@ -1,0 +1,97 @@
+"""Reading arrays of points."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arguments import show
+from ..errors import InputError, InputTypeError
+from ..polynomials.exponents import Array
+
+
+def read_points(
+    points: Any, symbols: Sequence[Any], name: str = "points"
+) -> tuple[Array, tuple[int, ...]]:
+    """The points as rows in the order of `symbols`, and the shape of the answer.
+
+    Takes an array of shape (..., len(symbols)), the output of `numpy.meshgrid`, or a data frame
+    or dict whose columns are named for the symbols.
+    """
+    names = [symbol.name for symbol in symbols]
+    width = len(names)
+    if hasattr(points, "keys") and getattr(points, "ndim", 2) == 2:
+        points = _by_name(points, names, name)
+    elif hasattr(points, "keys") and set(map(str, points.keys())) == set(names):
+        points = [points[key] for key in sorted(points.keys(), key=lambda k: names.index(str(k)))]
+    elif _is_mesh(points, width):
+        points = _mesh(points, name)
+    array = _floats(points, name)
+    if width == 1 and (array.ndim < 2):
+        array = array[..., None]
+    if array.shape == (0,):
+        array = array.reshape(0, width)
+    if array.ndim == 0 or array.shape[-1] != width:
+        raise InputError(
+            f"{name} must have shape (..., {width}), with columns {', '.join(names)}; "
+            f"got shape {array.shape}"
+        )
+    rows = array.reshape(-1, width)
+    if not np.isfinite(rows).all():
+        first = int(np.flatnonzero(~np.isfinite(rows).all(axis=1))[0])
+        raise InputError(f"{name} must be finite, with no NaN; row {first} is {rows[first]}")
+    return rows, array.shape[:-1]
+
+
+def _floats(values: Any, name: str) -> Array:
+    try:
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
+        array = np.asarray(array)
+        if array.dtype.kind not in "iufO" or values is None:
+            raise TypeError
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        raise InputTypeError(
+            f"{name} must be a rectangular array of real numbers; got {show(values)}"
+        ) from None
+
+
+def _by_name(table: Any, names: list[str], name: str) -> Any:
+    keys = list(table.keys())
+    if not isinstance(table, dict) and keys == list(range(len(names))):
+        return table  # a data frame with no names of its own
+    columns = []
+    for wanted in names:
+        found = [key for key in keys if str(getattr(key, "name", key)) == wanted]
+        if len(found) != 1:
+            raise InputError(
+                f"{name} must have exactly one column named {wanted!r}; got columns {show(keys)}"
+            )
+        columns.append(table[found[0]])
+    return _stack(columns, name)
+
+
+def _is_mesh(points: Any, width: int) -> bool:
+    return (
+        isinstance(points, tuple | list)
+        and len(points) == width > 1
+        and all(isinstance(part, np.ndarray) and part.ndim == width for part in points)
+    )
+
+
+def _mesh(parts: Sequence[Array], name: str) -> Any:
+    """Coordinate arrays, stacked. Arrays of points in a list are told from them by varying."""
+    if all(part.shape == parts[0].shape and part.shape[-1] == len(parts) for part in parts):
+        varying = [sum(np.diff(p, axis=a).any() for a in range(p.ndim)) for p in parts]
+        if max(varying) > 1:
+            return parts
+    return _stack(parts, name)
+
+
+def _stack(columns: Sequence[Any], name: str) -> Array:
+    arrays = [_floats(column, name) for column in columns]
+    try:
+        return np.stack(np.broadcast_arrays(*arrays), axis=-1)
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        raise InputError(f"the columns of {name} must have one shape; got {shapes}") from None

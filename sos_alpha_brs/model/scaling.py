@@ -1,0 +1,183 @@
+"""A system on one cell of Θ, as exact polynomials on the box [-1, 1]^n.
+
+Rational numbers stay exact. Irrational ones (π in a bound) are rounded the safe way: for the outer
+side so that success gets easier, and for the inner side so that it gets harder.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from ..arguments import show
+from ..errors import InputError
+from ..polynomials import exact, ranges
+from ..polynomials.enclosure import Encloser, Enclosure, interval
+from ..polynomials.exact import Exact, Rational
+from ..polynomials.exponents import Array, Mask
+from ..polynomials.frame import Frame
+from ..polynomials.series import Series
+from .measure import Cell
+from .sets import Ball, Set, cuts
+from .system import System
+
+SIDES = ("outer", "inner")
+
+
+@dataclass(frozen=True)
+class Field:
+    """dz_i/dτ = (numerators[i] + r_i) / denominator with |r_i| <= errors[i], on the domain.
+
+    The denominator is at least `floor` > 0 there. Scaled time τ runs from -1 to 1.
+    """
+
+    numerators: tuple[Exact, ...]
+    errors: tuple[Rational, ...]
+    denominator: Exact
+    floor: Rational
+
+
+class Scaled:
+    """The sets and the vector field of `system`, for one `side` and one `cell`.
+
+    A set is a tuple of polynomials that are >= 0 on it. The domain is `cuts`, and also the box's
+    own sides if `walled`.
+    """
+
+    def __init__(self, system: System, cell: Cell, side: str) -> None:
+        self.system, self.cell, self.side = system, cell, side
+        self.size = len(system.symbols)
+        self.walled = not isinstance(system.domain, Ball)
+        grow = self._doubt = 1 if side == "outer" else -1
+        outward = grow == 1 or not self.walled
+        states = []
+        for x in system.states:
+            low, high = (interval(end, "domain") for end in system.domain.extent[x])
+            states.append((low[0], high[1]) if outward else (low[1], high[0]))
+        times = (fmpq(), interval(system.horizon, "horizon")[1])
+        self.frame = Frame((times, *states, *Frame.of_floats(cell.low, cell.high).sides))
+        self._values = self.frame.values(system.symbols)
+        self.cuts = self._generators("domain", cuts(system.domain), grow)
+        self.obstacles = tuple(self._set("avoid", shape, -grow) for shape in system.obstacles)
+        self.targets: tuple[tuple[Exact, ...], ...] = ((),)
+        if system.targets is not None:
+            self.targets = tuple(self._set("target", shape, grow) for shape in system.targets)
+
+    def _generators(self, name: str, expressions: Iterable[Any], grow: int) -> tuple[Exact, ...]:
+        parts = map(Encloser(self.size, self._values, name), expressions)
+        return tuple(exact.normalised(part.numerator + grow * part.error) for part in parts)
+
+    def _set(self, name: str, shape: Set, grow: int) -> tuple[Exact, ...]:
+        both_ways = [sign * h for h in shape.equalities for sign in (1, -1)]
+        generators = self._generators(name, (*shape.inequalities, *both_ways), grow)
+        # 0 >= 0 holds everywhere, but would put everything in the closure of the complement too.
+        return tuple(g for g in generators if not g.is_zero())
+
+    @property
+    def state_axes(self) -> list[int]:
+        return list(range(self.size)[self.system.state_axes])
+
+    @property
+    def parameter_axes(self) -> list[int]:
+        """The parameters that vary over the cell."""
+        return [self.system.parameter_axes.start + axis for axis in self.cell.wide_axes]
+
+    @property
+    def still_axes(self) -> list[int]:
+        """The parameters that have one value in the cell."""
+        return [i for i in range(self.size)[self.system.parameter_axes] if not self.frame.half[i]]
+
+    @functools.cached_property
+    def field(self) -> Field:
+        """The vector field, as closely as it can be enclosed."""
+        system, values = self.system, dict(self._values)
+        constants = Encloser(self.size, {}, "parameters")
+        values.update({symbol: constants(v) for symbol, v in system.measure.known.items()})
+        horizon, tau = constants(system.horizon), exact.ring(self.size).gen(0)
+        values[system.time] = Enclosure(horizon.numerator * (tau + 1) / 2, horizon.error)
+        encloser = Encloser(self.size, values, "dynamics", self.cuts)
+        parts = []
+        for x, f in zip(system.states, system.dynamics, strict=True):
+            encloser.name = f"dynamics[{x}]"
+            parts.append(encloser(f))
+        poles = functools.reduce(operator.or_, (part.poles for part in parts))
+        length = exact.constant_term(horizon.numerator)
+        numerators, errors = [], []
+        for part, (low, high) in zip(parts, self.frame.sides[system.state_axes], strict=True):
+            part = encloser.over(part, poles)
+            spill = horizon.error * (exact.norm(part.numerator) + part.error) if horizon.error else 0
+            numerators.append(part.numerator * length / (high - low))
+            errors.append((part.error * length + spill) / (high - low))
+        if not all(abs(value) < 10**100 for p in numerators for value in p.coeffs()):
+            raise InputError(
+                f"dynamics must stay below 1e100 domain widths per horizon; {show(system.dynamics)} "
+                "do not"
+            )
+        return Field(tuple(numerators), tuple(errors), *encloser.denominator(poles))
+
+    def states_to_box(self, points: Array) -> Array:
+        """Rows of states as rows of the box, with zero for time and the parameters."""
+        rows, axes = np.zeros((len(points), self.size)), self.system.state_axes
+        with np.errstate(over="ignore"):
+            rows[:, axes] = np.clip(self.frame[axes].to_box(points), -1, 1)
+        return rows
+
+    @functools.cached_property
+    def _tests(self) -> list[list[tuple[Series, float]]]:
+        """The domain's and each obstacle's polynomials, with the error of evaluating each."""
+        shapes = [map(exact.to_series, shape) for shape in (self.cuts, *self.obstacles)]
+        return [[(g, g.value_error(self.frame.jitter)) for g in shape] for shape in shapes]
+
+    def in_domain(self, points: Array) -> Mask:
+        """Whether each state is in the domain. Where rounding leaves it open, the outer side says
+        yes and the inner side says no."""
+        sides = self.frame.sides[self.system.state_axes]
+        down, up = (exact.below, exact.above) if self._doubt > 0 else (exact.above, exact.below)
+        low, high = [down(a) for a, _ in sides], [up(b) for _, b in sides]
+        inside = np.asarray(((points >= low) & (points <= high)).all(axis=1))
+        return inside & self._meets(points, self._tests[0], self._doubt)
+
+    def admits(self, points: Array) -> Mask:
+        """Whether each state is in the domain and clear of the obstacles, rounded the same way."""
+        inside = self.in_domain(points)
+        for obstacle in self._tests[1:]:
+            inside &= ~self._meets(points, obstacle, -self._doubt)
+        return inside
+
+    def _meets(self, points: Array, tests: list[tuple[Series, float]], doubt: int) -> Mask:
+        met = np.ones(len(points), dtype=bool)
+        for g, error in tests:
+            met &= g(self.states_to_box(points)) + doubt * error >= 0
+        return met
+
+
+@functools.lru_cache(maxsize=256)
+def scaled(system: System, cell: Cell, side: str) -> Scaled:
+    """`Scaled`, remembered, because enclosing a field that is not polynomial takes time."""
+    return Scaled(system, cell, side)
+
+
+def check_system(system: System) -> None:
+    """Refuse an empty domain, a target that misses it, and poles or kinks in the dynamics."""
+    whole = scaled(system, system.extent, "outer")
+    if (whole.frame.jitter > 1e-3).any():
+        symbol = system.symbols[int(whole.frame.jitter.argmax())]
+        raise InputError(
+            f"the range of {symbol} must be wider than 1e-12 of its distance from zero, for floats "
+            f"to resolve it; its centre is {whole.frame.centre[whole.frame.jitter.argmax()]:g}"
+        )
+    if ranges.is_empty(whole.cuts):
+        raise InputError(f"domain must not be empty; got {show(system.domain)}")
+    if all(ranges.is_empty((*whole.cuts, *target)) for target in whole.targets):
+        raise InputError(
+            f"target must meet the domain {show(system.domain)}, or nothing can succeed; "
+            f"got {show(system.targets)}, which lies outside. Move it or enlarge the domain"
+        )
+    for cell in system.measure.separate(system.extent):
+        _ = scaled(system, cell, "outer").field

@@ -1,0 +1,167 @@
+"""The user's question, checked."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..arguments import choice, real, show
+from ..errors import InputError
+from ..polynomials.enclosure import interval
+from . import symbolic
+from .measure import Cell, Measure
+from .sets import Set, read_set
+
+MOST_CELLS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Dynamics, sets and parameters. Every polynomial's variables are (time, states, parameters).
+
+    `targets` is a union; None asks only that the trajectory stay safe. `extent` is Θ.
+    """
+
+    states: tuple[Any, ...]
+    dynamics: tuple[Any, ...]
+    time: Any
+    horizon: Any
+    domain: Set
+    targets: tuple[Set, ...] | None
+    obstacles: tuple[Set, ...]
+    reach: str
+    measure: Measure
+    tail_mass: float
+    extent: Cell
+
+    @property
+    def symbols(self) -> tuple[Any, ...]:
+        return (self.time, *self.states, *self.measure.symbols)
+
+    @property
+    def state_axes(self) -> slice:
+        return slice(1, 1 + len(self.states))
+
+    @property
+    def parameter_axes(self) -> slice:
+        return slice(1 + len(self.states), None)
+
+
+def read_system(
+    *,
+    dynamics: Any,
+    parameters: Any,
+    domain: Any,
+    target: Any,
+    horizon: Any,
+    time: Any,
+    avoid: Any,
+    reach: Any,
+    tail_mass: Any,
+) -> System:
+    """Check the form of each argument. `scaling.check_system` goes on to their geometry."""
+    if not symbolic.mapping("dynamics", dynamics, "from states to their derivatives"):
+        raise InputError("dynamics must have at least one state; got {}")
+    states = tuple(symbolic.symbol("each key of dynamics", x) for x in dynamics)
+    field = tuple(symbolic.expression(f"dynamics[{x}]", f) for x, f in dynamics.items())
+    measure = Measure({} if parameters is None else parameters)
+    known = [*states, *measure.symbols, *([] if time is None else [symbolic.symbol("time", time)])]
+    for name, count in Counter(symbol.name for symbol in known).items():
+        if count > 1:
+            raise InputError(
+                f"states, parameters and time must be different symbols with different names; "
+                f"{count} of them share the name {name!r}"
+            )
+    for x, f in zip(states, field, strict=True):
+        symbolic.check_known(f"dynamics[{x}]", f.free_symbols, known, "states, parameters and time=")
+    if time is None:
+        taken = {symbol.name for symbol in known}
+        names = ("t" + "_" * length for length in itertools.count())
+        time = sp.Symbol(next(name for name in names if name not in taken))
+
+    length = symbolic.number("horizon", horizon)
+    if interval(length, "horizon")[0] <= 0:
+        raise InputError(f"horizon must be positive; got {show(horizon)}")
+    (domain,) = _sets("domain", [domain], states)
+    for x in states:
+        if x not in domain.extent:
+            raise InputError(
+                f"domain must give every state finite bounds (a SemialgebraicSet takes bounds=); "
+                f"the state {x} has none in {show(domain)}"
+            )
+    if domain.equalities:
+        raise InputError(f"domain must have volume, so no equalities; got {show(domain)}")
+    targets = None if target is None else _sets("target", target, states)
+    if targets == ():
+        raise InputError("target must hold at least one set, or be None to stay safe; got []")
+    if choice("reach", reach, ("at", "by")) == "by" and targets is None:
+        raise InputError("reach='by' needs a target; got target=None")
+    tail = real("tail_mass", tail_mass, 1e-12, 0.5)
+    extent = measure.extent(tail)
+    if len(list(itertools.islice(measure.separate(extent), MOST_CELLS + 1))) > MOST_CELLS:
+        raise InputError(
+            f"discrete parameters may have at most {MOST_CELLS} combinations of values; "
+            f"{show(measure.symbols)} have more"
+        )
+    obstacles = () if avoid is None else _sets("avoid", avoid, states)
+    return System(
+        states, field, time, length, domain, targets, obstacles, reach, measure, tail, extent
+    )
+
+
+def measure_within(
+    system: System, measure: Measure, parameters: Any, cells: Sequence[Cell], tail_mass: Any
+) -> Measure:
+    """`measure` with new `parameters`, which must keep their mass on the `cells` that were solved."""
+    tail = system.tail_mass if tail_mass is None else real("tail_mass", tail_mass, 0, 1)
+    new = measure.replaced(parameters)
+    check_known_values(system, new)
+    for axes, law in new.factors:
+        key = tuple(new.symbols[axis] for axis in axes)
+        if key in parameters or key[0] in parameters:
+            low, high = (np.array([getattr(system.extent, end)])[:, axes] for end in ("start", "high"))
+            values = {(cell.start[axes[0]], cell.high[axes[0]]) for cell in cells}
+            if all(axes[0] not in cell.wide_axes for cell in cells) and len(axes) == 1:
+                low, high = np.array(sorted(values)).T[:, :, None]
+            everywhere = np.full((1, len(axes)), np.inf)
+            outside = float(law.mass(-everywhere, everywhere)[0] - law.mass(low, high).sum())
+            if outside > 1.001 * tail + 1e-9:
+                solved = high.ravel().tolist() if len(high) > 1 else f"{low[0]} to {high[0]}"
+                raise InputError(
+                    f"parameters[{', '.join(map(str, key))}] must lie within the values that were "
+                    f"solved for ({solved}), but for a tail_mass of {tail:g}; {outside:.3g} of its "
+                    "mass is outside. Solve again with this distribution, or raise tail_mass"
+                )
+    return new
+
+
+def check_known_values(system: System, measure: Measure) -> None:
+    """Refuse a known value that only rounds to the one that the certificates are for."""
+    solved, asked = system.measure.known, measure.known
+    for axes, law in measure.factors:
+        symbol = measure.symbols[axes[0]]
+        if symbol in solved:
+            same = asked.get(symbol) == solved[symbol]
+        elif symbol in asked and asked[symbol] != sp.Rational(law.low[0]):
+            same = bool(system.extent.low[axes[0]] < law.low[0] < system.extent.high[axes[0]])
+            same &= not system.measure.atoms(axes[0], system.extent)
+        else:
+            continue
+        if not same:
+            raise InputError(
+                f"parameters[{symbol}] must lie within the values that were solved for, exactly; "
+                f"got {show(law.source)}. Solve again with it"
+            )
+
+
+def _sets(name: str, value: Any, states: tuple[Any, ...]) -> tuple[Set, ...]:
+    shapes = tuple(read_set(name, s) for s in (value if isinstance(value, list | tuple) else [value]))
+    for shape in shapes:
+        symbolic.check_known(name, shape.symbols, states, "states")
+    return shapes

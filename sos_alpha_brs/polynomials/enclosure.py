@@ -1,0 +1,250 @@
+"""From a SymPy expression to a ratio of exact polynomials with a proved remainder."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+from flint import arb, fmpq
+
+from ..arguments import show
+from ..errors import InputError
+from . import exact, functions, ranges
+from .exact import Exact, Rational
+from .functions import FUNCTIONS, NotSmoothError, Taylor
+
+MAX_DEGREE = 400
+MAX_TERMS = 20_000
+_TOLERANCE = 1e-9
+_FIT_DEGREE = 48
+_CONSTANTS = {sp.pi: arb.pi, sp.E: arb.const_e}
+KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min)
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """The function (numerator + r) / denominator, for some r with |r| <= `error`.
+
+    The denominator is a product of positive factors: `poles` counts them by their names in the
+    `Encloser` that made this.
+    """
+
+    numerator: Exact
+    error: Rational = field(default_factory=fmpq)
+    poles: Counter[str] = field(default_factory=Counter)
+
+
+class _TooLargeError(Exception):
+    pass
+
+
+def _size_bound(degrees: Sequence[int], total: int) -> int:
+    """The most terms that a polynomial with these degrees can have, in either basis."""
+    used = [int(degree) for degree in degrees if degree > 0]
+    if total > MAX_DEGREE:
+        return MAX_TERMS + 1
+    return min(math.prod(degree + 1 for degree in used), math.comb(max(total, 0) + len(used), len(used)))
+
+
+def _power_fits(polynomial: Exact, power: int) -> bool:
+    degrees = [power * degree for degree in polynomial.degrees()]
+    return _size_bound(degrees, power * int(polynomial.total_degree())) <= MAX_TERMS
+
+
+def _product(a: Enclosure, b: Enclosure) -> Enclosure:
+    p, q = a.numerator, b.numerator
+    degrees = [i + j for i, j in zip(p.degrees(), q.degrees(), strict=True)]
+    if _size_bound(degrees, int(p.total_degree() + q.total_degree())) > MAX_TERMS:
+        raise _TooLargeError
+    error = a.error * b.error
+    error += a.error * exact.norm(q) if a.error else 0
+    error += b.error * exact.norm(p) if b.error else 0
+    return Enclosure(p * q, error, a.poles + b.poles)
+
+
+def _trimmed(polynomial: Exact, error: Rational) -> Enclosure:
+    """Round the Chebyshev coefficients, and move those that hardly matter into the error."""
+    terms = exact.to_chebyshev(polynomial)
+    swing = sum((abs(value) for row, value in terms.items() if any(row)), fmpq())
+    room, kept = max(error / 4, swing * exact.rational(_TOLERANCE)), {}
+    for row, value in sorted(terms.items(), key=lambda item: abs(item[1])):
+        room -= abs(value)
+        if not math.isfinite(exact.nearest(value)):
+            raise _TooLargeError
+        kept[row] = fmpq() if room >= 0 else exact.rational(exact.nearest(value))
+        error += abs(value - kept[row])
+    rounded = exact.from_chebyshev(kept, polynomial.context().nvars())
+    return Enclosure(rounded, exact.rational(exact.above(error)))
+
+
+class Encloser:
+    """Encloses expressions over {region >= 0}, a part of the box in `size` variables.
+
+    `values` says what each symbol is there. `name` is the argument that refusals blame.
+    """
+
+    def __init__(
+        self, size: int, values: Mapping[Any, Enclosure], name: str, region: Sequence[Exact] = ()
+    ) -> None:
+        self.name = name
+        self._ring, self._region = exact.ring(size), region
+        self._known = dict(values)
+        self._factors: dict[str, tuple[Exact, Rational]] = {}
+
+    def __call__(self, expr: Any) -> Enclosure:
+        if expr not in self._known:
+            try:
+                self._known[expr] = self._enclose(expr)
+            except NotSmoothError:
+                raise InputError(
+                    f"{self.name} must be finite and smooth on the whole domain, for every "
+                    f"parameter value; the term {show(expr)} has a pole or a kink there, or too "
+                    "near to rule out. Shrink the domain or the parameter's range, or smooth it"
+                ) from None
+            except _TooLargeError:
+                raise InputError(
+                    f"{self.name} must expand to at most {MAX_TERMS} terms, of degree at most "
+                    f"{MAX_DEGREE} and of moderate size; the term {show(expr)} is too large. "
+                    "Lower its power or simplify it"
+                ) from None
+        return self._known[expr]
+
+    def denominator(self, poles: Counter[str]) -> tuple[Exact, Rational]:
+        """The product that `poles` stands for, and a positive lower bound on it."""
+        product, low = self._constant(1), fmpq(1)
+        for name, power in poles.items():
+            factor, least = self._factors[name]
+            product = _product(product, self._raised(Enclosure(factor), power))
+            low *= least**power
+        return product.numerator, low
+
+    def over(self, part: Enclosure, poles: Counter[str]) -> Enclosure:
+        """`part` written over a multiple of its denominator."""
+        missing = poles - part.poles
+        if not missing:
+            return part
+        return _product(part, Enclosure(self.denominator(missing)[0], poles=missing))
+
+    def _constant(self, value: Rational, error: Rational = 0) -> Enclosure:
+        return Enclosure(self._ring.constant(value), fmpq(error))
+
+    def _enclose(self, expr: Any) -> Enclosure:
+        if expr.is_Rational or expr.is_Float:
+            number = sp.Rational(expr)
+            return self._constant(fmpq(number.p, number.q))
+        if expr in _CONSTANTS:
+            with functions.balls():
+                return self._constant(*functions.centre_and_radius(_CONSTANTS[expr]()))
+        if expr.is_Add:
+            return self._sum([self(term) for term in expr.args])
+        if expr.is_Mul:
+            return functools.reduce(_product, map(self, expr.args))
+        if expr.is_Pow:
+            return self._power(*expr.args)
+        if expr.func in FUNCTIONS and len(expr.args) == 1:
+            return self._apply(FUNCTIONS[expr.func].on_series, self(expr.args[0]))
+        if expr.func in KINKS:
+            return self._branch(expr)
+        names = ", ".join(function.__name__ for function in (*FUNCTIONS, *KINKS))
+        raise InputError(
+            f"{self.name} must be built from real numbers, sums, products, powers and {names}; "
+            f"got the term {show(expr)}"
+        )
+
+    def _sum(self, parts: list[Enclosure]) -> Enclosure:
+        poles = functools.reduce(operator.or_, (part.poles for part in parts))
+        parts = [self.over(part, poles) for part in parts]
+        return Enclosure(sum(p.numerator for p in parts), sum(p.error for p in parts), poles)
+
+    def _raised(self, base: Enclosure, power: int) -> Enclosure:
+        if power > MAX_DEGREE or not _power_fits(base.numerator, power):
+            raise _TooLargeError
+        bits = max((value.height_bits() for value in base.numerator.coeffs()), default=0)
+        if bits * power > 200_000:
+            raise _TooLargeError
+        return functools.reduce(_product, [base] * power, self._constant(1))
+
+    def _power(self, base: Any, power: Any) -> Enclosure:
+        if power.is_Integer:
+            return self._raised(self(base) if power >= 0 else self._inverse(base), abs(int(power)))
+        if power.is_Rational or power.is_Float:
+            number = exact.constant_term(self(power).numerator)
+            return self._apply(lambda s: (s.log() * arb(number)).exp(), self(base))
+        logarithm = self._apply(lambda s: s.log(), self(base))
+        return self._apply(lambda s: s.exp(), _product(self(power), logarithm))
+
+    def _inverse(self, expr: Any) -> Enclosure:
+        part = self(expr)
+        top = self.denominator(part.poles)[0]
+        if part.error:
+            fitted = self._apply(lambda s: 1 / s, Enclosure(part.numerator, part.error))
+            return _product(Enclosure(top), fitted)
+        if part.numerator.is_zero():
+            raise NotSmoothError
+        poles: Counter[str] = Counter()
+        for factor, power in part.numerator.factor()[1]:
+            factor = exact.normalised(factor)
+            low, high = ranges.value_range(factor, self._region)
+            if low <= 0 <= high:
+                raise NotSmoothError
+            factor, low = (factor, low) if low > 0 else (-factor, -high)
+            self._factors[str(factor)] = factor, low
+            poles[str(factor)] += int(power)
+        bottom = self.denominator(poles)[0]
+        scale = bottom.leading_coefficient() / part.numerator.leading_coefficient()
+        return Enclosure(top * scale, poles=poles)
+
+    def _apply(self, function: Taylor, argument: Enclosure) -> Enclosure:
+        """function(argument): a fit over the argument's range, composed exactly."""
+        if argument.poles:
+            inverse = self._apply(lambda s: 1 / s, Enclosure(self.denominator(argument.poles)[0]))
+            argument = _product(Enclosure(argument.numerator, argument.error), inverse)
+        inner, error = argument.numerator, argument.error
+        if inner.is_constant():
+            return self._constant(*functions.value(function, exact.constant_term(inner), error))
+        low, high = ranges.value_range(inner, self._region)
+        centre, radius = (low + high) / 2, (high - low) / 2 + error
+        most = next((k for k in range(_FIT_DEGREE, 1, -1) if _power_fits(inner, k)), 1)
+        fit, misfit, slope = functions.fit(function, centre, radius, _TOLERANCE, most)
+        scaled, total = (inner - centre) / radius, self._ring.constant(0)
+        for coefficient in reversed(fit.coeffs()):
+            total = total * scaled + coefficient
+        return _trimmed(total, misfit + slope * error / radius)
+
+    def _sign(self, expr: Any) -> int:
+        part = self(expr)
+        low, high = ranges.value_range(part.numerator, self._region)
+        if low - part.error <= 0 <= high + part.error:
+            raise NotSmoothError
+        return 1 if low > 0 else -1
+
+    def _branch(self, expr: Any) -> Enclosure:
+        """A function with a kink, where the kink is proved to lie outside the region."""
+        first = expr.args[0]
+        if expr.func in (sp.Max, sp.Min):
+            wanted = 1 if expr.func is sp.Max else -1
+            for candidate in expr.args:
+                try:
+                    others = (other for other in expr.args if other is not candidate)
+                    if all(self._sign(candidate - other) == wanted for other in others):
+                        return self(candidate)
+                except NotSmoothError:
+                    continue
+            raise NotSmoothError
+        sign = self._sign(first)
+        if expr.func is sp.Abs:
+            return _product(self._constant(sign), self(first))
+        return self._constant(sign if expr.func is sp.sign else int(sign > 0))
+
+
+def interval(number: Any, name: str) -> tuple[Rational, Rational]:
+    """Rational bounds on a constant expression. They are equal when it is rational."""
+    part = Encloser(1, {}, name)(number)
+    centre = exact.constant_term(part.numerator)
+    return centre - part.error, centre + part.error

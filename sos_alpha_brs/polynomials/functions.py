@@ -1,0 +1,161 @@
+"""The smooth functions that a model may use, and polynomial fits of them with a proved error."""
+
+import contextlib
+import math
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.special
+import sympy as sp
+from flint import arb, arb_series, ctx, fmpq, fmpq_poly, fmpz_poly
+
+from .exact import Rational, rational
+
+Taylor = Callable[[Any], Any]
+"""A function on `flint.arb_series`."""
+
+_ORDER = 8
+_NODES = 128
+_PIECES = 4096
+_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Function:
+    on_arrays: Callable[[Any], Any]
+    on_series: Taylor
+
+
+FUNCTIONS: dict[Any, Function] = {
+    sp.sin: Function(np.sin, lambda s: s.sin()),
+    sp.cos: Function(np.cos, lambda s: s.cos()),
+    sp.tan: Function(np.tan, lambda s: s.tan()),
+    sp.sec: Function(lambda x: 1 / np.cos(x), lambda s: 1 / s.cos()),
+    sp.csc: Function(lambda x: 1 / np.sin(x), lambda s: 1 / s.sin()),
+    sp.cot: Function(lambda x: 1 / np.tan(x), lambda s: s.cos() / s.sin()),
+    sp.asin: Function(np.arcsin, lambda s: s.asin()),
+    sp.acos: Function(np.arccos, lambda s: s.acos()),
+    sp.atan: Function(np.arctan, lambda s: s.atan()),
+    sp.exp: Function(np.exp, lambda s: s.exp()),
+    sp.log: Function(np.log, lambda s: s.log()),
+    sp.sinh: Function(np.sinh, lambda s: (s.exp() - (-s).exp()) / 2),
+    sp.cosh: Function(np.cosh, lambda s: (s.exp() + (-s).exp()) / 2),
+    sp.tanh: Function(np.tanh, lambda s: 1 - 2 / ((2 * s).exp() + 1)),
+    sp.asinh: Function(np.arcsinh, lambda s: (s + (s * s + 1).sqrt()).log()),
+    sp.atanh: Function(np.arctanh, lambda s: ((1 + s) / (1 - s)).log() / 2),
+    sp.erf: Function(scipy.special.erf, lambda s: s.erf()),
+}
+
+
+class NotSmoothError(ArithmeticError):
+    """A function could not be proved finite and smooth on an interval."""
+
+
+@contextlib.contextmanager
+def balls() -> Iterator[None]:
+    """Work at 192 bits. FLINT's settings are global, so they are locked and put back."""
+    with _LOCK:
+        saved = ctx.prec, ctx.cap
+        ctx.prec, ctx.cap = 192, _ORDER + 1
+        try:
+            yield
+        finally:
+            ctx.prec, ctx.cap = saved
+
+
+def centre_and_radius(ball: Any) -> tuple[Rational, Rational]:
+    """A ball as exact numbers."""
+    if not ball.is_finite() or not abs(ball) < 2**2000:
+        raise NotSmoothError
+    if abs(ball) < fmpq(1, 2**2000):
+        return fmpq(), fmpq(int(not ball.is_zero()), 2**2000)
+    parts = [part.man_exp() for part in (ball.mid(), ball.rad())]
+    centre, radius = (fmpq(mantissa) * fmpq(2) ** int(power) for mantissa, power in parts)
+    return centre, radius
+
+
+def _size(ball: Any) -> Rational:
+    centre, radius = centre_and_radius(ball)
+    return abs(centre) + radius
+
+
+def _ball(centre: Rational, radius: Rational) -> Any:
+    return arb(centre - radius).union(arb(centre + radius))
+
+
+def _expand(function: Taylor, at: Any, slope: Rational, length: int) -> list[Any]:
+    """The Taylor coefficients of s -> function(at + slope * s)."""
+    try:
+        series = function(arb_series([at, arb(slope)], prec=length))
+    except (ValueError, ZeroDivisionError):
+        raise NotSmoothError from None
+    return [series[k] for k in range(length)]
+
+
+def value(function: Taylor, centre: Rational, radius: Rational) -> tuple[Rational, Rational]:
+    """The centre and radius of an interval that holds the function's values on another."""
+    with balls():
+        return centre_and_radius(_expand(function, _ball(centre, radius), fmpq(), 1)[0])
+
+
+def fit(
+    function: Taylor, centre: Rational, radius: Rational, tolerance: float, most: int
+) -> tuple[Any, Rational, Rational]:
+    """(p, error, slope): a fit of h(s) = function(centre + radius * s) on [-1, 1].
+
+    |h - p| <= error and |h'| <= slope are proved. p is a `fmpq_poly`, of the least degree that
+    meets the relative `tolerance`, up to `most`.
+    """
+    with balls():
+        nodes = [arb.cos_pi_fmpq(fmpq(2 * k + 1, 2 * _NODES)) for k in range(_NODES)]
+        values = [_expand(function, centre + radius * node, fmpq(), 1)[0] for node in nodes]
+        level = centre_and_radius(sum(values) / _NODES)[0]
+        swings = np.array([float(ball - level) for ball in values])
+        if not np.isfinite(swings).all():
+            raise NotSmoothError
+        coefficients = scipy.fft.dct(swings) / _NODES
+        tails = np.cumsum(np.abs(coefficients[::-1]))[::-1]
+        degree = max(1, min(most, int((tails > tolerance * tails[0]).sum()) - 1))
+        polynomial = fmpq_poly([level])
+        for order in range(1, degree + 1):
+            polynomial += fmpq_poly(fmpz_poly.chebyshev_t(order)) * rational(coefficients[order])
+        aim = rational(max(tails[degree + 1], tolerance * tails[0], math.ulp(0.0)))
+        return polynomial, *_prove(function, centre, radius, polynomial, aim)
+
+
+def _prove(
+    function: Taylor, centre: Rational, radius: Rational, polynomial: Any, aim: Rational
+) -> tuple[Rational, Rational]:
+    """Bound |h - p| and |h'| piece by piece, by Taylor's theorem with Lagrange's remainder."""
+
+    def misfit(series: Any) -> Any:
+        total = 0 * series
+        for coefficient in reversed(polynomial.coeffs()):
+            total = total * series + arb(coefficient)
+        return function(series * arb(radius) + arb(centre)) - total
+
+    error, slope = fmpq(), fmpq()
+    pieces = [(fmpq(2 * k + 1, 64) - 1, fmpq(1, 64)) for k in range(64)]
+    for _ in range(_PIECES):
+        middle, half = pieces.pop()
+        piece = _ball(middle, half)
+        try:
+            remainder = _size(_expand(misfit, piece, half, _ORDER + 1)[_ORDER])
+            steepest = _size(_expand(function, centre + radius * piece, radius, 2)[1])
+            leading = sum(map(_size, _expand(misfit, arb(middle), half, _ORDER)))
+            settled = 16 * remainder <= max(aim, leading)
+        except NotSmoothError:
+            settled = False
+        if settled:
+            error, slope = max(error, leading + remainder), max(slope, steepest)
+        elif half < fmpq(1, 2**40):
+            break
+        else:
+            pieces += [(middle - half / 2, half / 2), (middle + half / 2, half / 2)]
+        if not pieces:
+            return error, slope
+    raise NotSmoothError

@@ -1,0 +1,1 @@
+"""Sums-of-squares programs as data: what is unknown, and what must be non-negative where."""

@@ -1,0 +1,76 @@
+"""Costs for w: its mean over X x Θ, or over chosen pairs. No bound depends on the choice."""
+
+import math
+
+import numpy as np
+from scipy.stats import qmc
+
+from ..errors import InputError
+from ..model.scaling import Scaled
+from ..polynomials import chebyshev, exact
+from ..polynomials.exponents import Array, Integers, distinct
+
+MIX = 0.01
+"""The weight of the plain mean in the focused objective."""
+
+
+def domain_points(scaled: Scaled, count: int) -> tuple[Array, float]:
+    """`count` evenly spread states of the domain, in the user's units, and its share of its box."""
+    sampler = qmc.Sobol(len(scaled.state_axes), rng=np.random.default_rng(0))
+    generators = [exact.to_series(g) for g in scaled.cuts]
+    found, drawn, batch = np.empty((0, len(scaled.state_axes))), 0, 2 ** math.ceil(math.log2(count))
+    while len(found) < count and drawn < max(2**21, count):
+        rows = np.zeros((batch, scaled.size))
+        rows[:, scaled.state_axes] = 2 * sampler.random(batch) - 1
+        for g in generators:
+            rows = rows[g(rows) >= 0]
+        found = np.vstack([found, rows[:, scaled.state_axes]])
+        drawn += batch
+        batch = min(drawn, 2**18)
+    if not len(found):
+        raise InputError(
+            f"domain must not be empty or thin; none of {drawn} points of its bounds lie in "
+            f"{scaled.system.domain!r}. Check its constraints, or tighten its bounds"
+        )
+    return scaled.frame[scaled.system.state_axes].from_box(found[:count]), len(found) / drawn
+
+
+def sample_means(rows: Array, weights: Array, exponents: Integers) -> Array:
+    """The weighted mean of each T_e over `rows`."""
+    total = np.zeros(len(exponents))
+    for part in chebyshev.batches(len(rows), len(exponents)):
+        total += weights[part] @ chebyshev.vandermonde(rows[part], exponents)
+    return np.asarray(total / weights.sum())
+
+
+def domain_means(scaled: Scaled, exponents: Integers) -> tuple[Array, float]:
+    """The mean of each T_e over X x Θ, and the volume of X in the user's units.
+
+    Exact for a box or a ball, and from 65,536 Sobol points for any other domain.
+    """
+    axes = scaled.state_axes
+    states, where = distinct(exponents[:, axes])
+    if not scaled.walled:
+        means, share = _ball_means(states), _ball_moment([0] * len(axes)) / 2 ** len(axes)
+    elif scaled.cuts:
+        points, share = domain_points(scaled, 2**16)
+        means = sample_means(scaled.states_to_box(points)[:, axes], np.ones(len(points)), states)
+    else:
+        means, share = chebyshev.box_means(states), 1.0
+    others = chebyshev.box_means(np.delete(exponents, axes, axis=1))
+    return means[where] * others, share * scaled.frame[scaled.system.state_axes].volume
+
+
+def _ball_moment(powers: list[int]) -> float:
+    """The integral of a monomial with even powers over the unit ball."""
+    halves = [(power + 1) / 2 for power in powers]
+    return math.prod(map(math.gamma, halves)) / math.gamma(1 + sum(halves))
+
+
+def _ball_means(exponents: Integers) -> Array:
+    size, means = exponents.shape[1], np.zeros(len(exponents))
+    for index, row in enumerate(exponents.tolist()):
+        if not any(order % 2 for order in row):
+            terms = exact.from_chebyshev({tuple(row): exact.rational(1.0)}, size).terms()
+            means[index] = math.fsum(float(c) * _ball_moment(list(map(int, e))) for e, c in terms)
+    return means / _ball_moment([0] * size)

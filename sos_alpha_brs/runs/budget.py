@@ -1,0 +1,66 @@
+"""Estimating a run before it starts, and refusing one that cannot fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..errors import TooLargeError
+from ..programs.degree import Degree
+from ..solvers import machine
+from ..solvers.cost import Cost, cost_of
+from .job import Job
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`memory` is the peak, in bytes, that one program adds to the process. `seconds` is a rough
+    time for all the programs, one after another, on this machine."""
+
+    memory: float
+    seconds: float
+
+    def __repr__(self) -> str:
+        return f"Estimate(memory={self.memory / 1e9:.2g} GB, seconds={self.seconds:.2g})"
+
+
+def job_cost(job: Job) -> Cost:
+    return cost_of(job.program(), job.solver)
+
+
+def seconds_for(cost: Cost, rate: float) -> float:
+    """The time at a given rate of matrix products."""
+    return cost.flops / (0.85 * rate) + cost.seconds
+
+
+def estimate(jobs: Sequence[Job]) -> Estimate:
+    costs = [job_cost(job) for job in jobs]
+    seconds = sum(seconds_for(cost, machine.dgemm_rate()) for cost in costs)
+    return Estimate(max(cost.memory for cost in costs), seconds)
+
+
+def check_memory(jobs: Sequence[Job], room: float) -> None:
+    """Refuse jobs that need more than `room` bytes each, naming degrees that would fit."""
+    # Only a middle cell can have more symmetry than the first, so the first costs the most.
+    distinct = {job.side: job for job in reversed(jobs)}.values()
+
+    def need(degree: Degree) -> float:
+        return max(job_cost(replace(job, degree=degree)).memory for job in distinct)
+
+    degree = jobs[0].degree
+    if (needed := need(degree)) <= room:
+        return
+    families = [[Degree(d) for d in range(1, degree.total + 1)]]
+    if jobs[0].cell.wide_axes:
+        families.append([Degree(d, parameters=1) for d in range(2, degree.total + 1)])
+    options = []
+    for family in families:
+        while len(family) > 1:  # bisection: the need rises with the degree
+            middle = len(family) // 2
+            family = family[middle:] if need(family[middle]) <= room else family[:middle]
+        options += [f"degree={fit}" for fit in family if need(fit) <= room]
+    remedy = f"These would fit: {', or '.join(options)}" if options else "No degree fits: use fewer states"
+    raise TooLargeError(
+        f"degree {degree} is too large: it needs about {needed / 1e9:.3g} GB of memory, and "
+        f"{room / 1e9:.3g} GB are free. {remedy}"
+    )

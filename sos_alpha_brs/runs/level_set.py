@@ -1,0 +1,1 @@
+def level_set_polynomial(*a): raise NotImplementedError

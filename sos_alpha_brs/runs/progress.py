@@ -1,0 +1,38 @@
+"""A progress line, in a terminal or a notebook."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import time
+
+from tqdm import tqdm
+
+logger = logging.getLogger("sos_alpha_brs")
+
+QUIET_SECONDS = 3.0
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # no background thread
+
+
+class Progress:
+    """With `wanted` None, the line appears after a few seconds, and only where a person can see it."""
+
+    def __init__(self, wanted: bool | None) -> None:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self._shown = watched if wanted is None else wanted
+        self._due = time.time() + (0 if wanted else QUIET_SECONDS)
+        self._bar: _Bar | None = None
+
+    def say(self, text: str) -> None:
+        logger.debug(text)
+        if self._shown and time.time() >= self._due:
+            if self._bar is None:
+                self._bar = _Bar(desc=text, bar_format="{desc} [{elapsed}]", leave=False)
+            self._bar.set_description_str(text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

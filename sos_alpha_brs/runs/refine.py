@@ -1,0 +1,1 @@
+def refine(*a): raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Numerical trajectories of the model as written. They prove nothing, and check the proofs."""

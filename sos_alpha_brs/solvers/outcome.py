@@ -1,0 +1,35 @@
+"""What every solver is told, and what it answers."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..assembly.blocks import BlockSolution
+
+STATUSES = ("optimal", "stalled", "time limit", "interrupted", "infeasible", "unbounded", "failed")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`deadline` is on the clock of `time.time`, which machines share. `gap` is the duality gap to
+    stop at, with the largest cost taken as 1. `watch(step, value, gap)` hears of every step."""
+
+    deadline: float = math.inf
+    gap: float = 1e-7
+    max_steps: int = 100
+    watch: Callable[[int, float, float], None] | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.time()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One of `STATUSES`, and the best point found, if any. It is a guess until it is checked."""
+
+    status: str
+    solution: BlockSolution | None = None
+    steps: int = 0
+    flops: float = 0.0

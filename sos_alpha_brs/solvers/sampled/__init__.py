@@ -1,0 +1,1 @@
+"""The sampled interior-point solver. docs/solver.md explains the design."""

@@ -1,0 +1,78 @@
+"""An identity between polynomials, enforced at as many points as it has coefficients.
+
+At a point z the block g(z) T(z)' X T(z) is sign * p' X p for one vector p, so every constraint
+matrix has rank one. The vectors of a block are the columns of one matrix.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import lapack
+
+from ...assembly.blocks import Block, Equation
+from ...polynomials.chebyshev import batches, vandermonde
+from ...polynomials.exponents import Array, Integers
+
+CANDIDATES = 2
+"""How many random points there are to choose each sample point from."""
+
+
+@dataclass(frozen=True, eq=False)
+class SampledBlock:
+    """`vectors` has orthonormal rows; sqrt|g| T = `triangle`' @ `vectors`. No `signs` means g >= 0."""
+
+    vectors: Array
+    triangle: Array
+    signs: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class SampledEquation:
+    """matrix @ y[columns] + offset = the sum of the blocks, one row a point."""
+
+    points: Array
+    columns: Integers
+    matrix: Array
+    offset: Array
+    blocks: tuple[SampledBlock, ...]
+
+
+def unisolvent_points(space: Integers, rng: np.random.Generator) -> Array:
+    """Discrete Leja points: the pivots of an LU factorisation over Chebyshev-distributed points.
+
+    Single precision is enough to choose among them.
+    """
+    count = CANDIDATES * len(space) + 200
+    candidates = np.cos(np.pi * rng.random((count, space.shape[1])))
+    pivots = lapack.sgetrf(vandermonde(candidates, space, np.float32), overwrite_a=1)[1]
+    order = list(range(count))
+    for i, j in enumerate(pivots):
+        order[i], order[j] = order[j], order[i]
+    return candidates[order[: len(space)]]
+
+
+def sample(equation: Equation, matrix: sparse.csc_array, points: Array) -> SampledEquation:
+    """`equation` at `points`, with `matrix` in place of its own."""
+    columns = np.flatnonzero(np.diff(matrix.indptr))
+    both = sparse.hstack([matrix[:, columns], sparse.csc_array(equation.offset[:, None])]).T.tocsr()
+    values = np.empty((len(points), len(columns) + 1), order="F")
+    for rows in batches(len(points), len(equation.space)):
+        values[rows] = (both @ vandermonde(points[rows], equation.space).T).T
+    blocks = tuple(_block(block, points) for block in equation.blocks)
+    return SampledEquation(points, columns, values[:, :-1], values[:, -1], blocks)
+
+
+def _block(block: Block, points: Array) -> SampledBlock:
+    weight = block.weight(points)
+    values = vandermonde(points, block.basis) * np.sqrt(np.abs(weight))[:, None]
+    q, r = linalg.qr(values, mode="economic", overwrite_a=True, check_finite=False)
+    return SampledBlock(np.asfortranarray(q.T), r, np.sign(weight) if weight.min() < 0 else None)
+
+
+def moments(space: Integers, points: Array, weights: Array) -> Array:
+    """The moments of T_space under signed point masses."""
+    parts = batches(len(points), len(space))
+    return np.sum([weights[rows] @ vandermonde(points[rows], space) for rows in parts], axis=0)
