@@ -113,7 +113,9 @@ class UncertainBRS:
         """
         root = fixed.skeleton(self._system, splits)
         aim = choice("objective", objective, _OBJECTIVES)
-        jobs = fixed.plan(root, self._system, read_degree(degree), flag("inner", inner), aim, read_solver(solver))
+        jobs = fixed.plan(
+            root, self._system, read_degree(degree), flag("inner", inner), aim, read_solver(solver)
+        )
         runner = Runner(executor, time_limit, progress, Checkpoint(checkpoint, self._system))
         return _finish(runner, lambda: fixed.solve_fixed(root, jobs, runner))
 
@@ -146,7 +148,14 @@ class UncertainBRS:
         """The memory and rough time that `solve` would take with these arguments."""
         root = fixed.skeleton(self._system, splits)
         return budget.estimate(
-            fixed.plan(root, self._system, read_degree(degree), flag("inner", inner), "volume", read_solver(solver))
+            fixed.plan(
+                root,
+                self._system,
+                read_degree(degree),
+                flag("inner", inner),
+                "volume",
+                read_solver(solver),
+            )
         )
 
     def simulate(
@@ -170,10 +179,8 @@ class UncertainBRS:
 
 
 def _finish(runner: Runner, work: Callable[[], Findings]) -> Result:
-    try:
+    with runner.progress:
         result = Result(work())
-    finally:
-        runner.progress.close()
     failures = [f"A program failed with {failure}" for failure in dict.fromkeys(runner.failures)]
     for note in (*failures, *result.notes):
         warnings.warn(note, LooseBoundWarning, stacklevel=3)

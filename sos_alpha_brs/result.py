@@ -58,7 +58,9 @@ class Result:
         `nodes` is the number along each parameter, lowered to keep a joint grid near 65,536.
         """
         rows, shape = read_points(points, self.states)
-        return beta(self._findings, rows, real("k", k, 1), whole("nodes", nodes, 2, 10**6)).reshape(shape)
+        return beta(self._findings, rows, real("k", k, 1), whole("nodes", nodes, 2, 10**6)).reshape(
+            shape
+        )
 
     def alpha_set(self, alpha: float, side: str = "outer") -> AlphaSet:
         """A set that contains {x : P(x) >= alpha} ("outer"), or lies inside it ("inner").
@@ -68,7 +70,8 @@ class Result:
         level = real("alpha", alpha, 0, 1)
         if choice("side", side, SIDES) == "inner":
             self._need_inner("side='inner'")
-        if (note := diagnosis.trivial_set(self._bounds, level, side)) is not None:
+        lower = self._bounds.surveyed_lower if self._findings.inner else None
+        if note := diagnosis.trivial_set(self._bounds.surveyed_upper, lower, level, side):
             warnings.warn(note, LooseBoundWarning, stacklevel=2)
         return AlphaSet(self._bounds, level, side)
 
@@ -82,15 +85,22 @@ class Result:
         """
         return level_set_polynomial(self._findings, degree, k, form, solver)
 
-    def with_parameters(self, parameters: Mapping[Any, Any], *, tail_mass: float | None = None) -> Result:
+    def with_parameters(
+        self, parameters: Mapping[Any, Any], *, tail_mass: float | None = None
+    ) -> Result:
         """The same certificates under other distributions, with no new solve.
 
         Each may put at most `tail_mass` (by default the model's) outside the values that were solved
         for. That mass counts toward `upper` only.
         """
         found = self._findings
-        cells = [node.cell for node in found.root.walk() if not node.children]
-        return Result(replace(found, measure=measure_within(found.system, found.measure, parameters, cells, tail_mass)))
+        cells = [node.cell for node in found.root.leaves()]
+        return Result(
+            replace(
+                found,
+                measure=measure_within(found.system, found.measure, parameters, cells, tail_mass),
+            )
+        )
 
     def verify(self, exact: bool = False) -> bool:
         """Check every certificate afresh from the model. Returns True, or raises `CertificateError`.
@@ -161,12 +171,14 @@ class Result:
     def width(self) -> float:
         """The mean of upper - lower over the domain, measured on evenly spread states."""
         self._need_inner("width")
-        return float((self._bounds.surveyed_upper - self._bounds.surveyed_lower).mean())
+        return self._bounds.width
 
     @property
     def degree(self) -> int | Degree:
         """The degree that was solved at; after `refine`, the highest."""
-        degree = max((piece.certificate.degree for piece in self._findings.pieces), key=lambda d: d.total)
+        degree = max(
+            (piece.certificate.degree for piece in self._findings.pieces), key=lambda d: d.total
+        )
         return degree.states if degree.is_plain else degree
 
     @property
@@ -197,7 +209,9 @@ class Result:
             )
 
     def _rows(self) -> summary.Rows:
-        return summary.of_findings(self._findings, self.width if self._findings.inner else None, self.notes)
+        return summary.of_findings(
+            self._findings, self.width if self._findings.inner else None, self.notes
+        )
 
     def __repr__(self) -> str:
         return summary.as_text("Result", self._rows())

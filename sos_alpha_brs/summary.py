@@ -15,7 +15,7 @@ def _distribution(source: Any) -> str:
     if hasattr(source, "dist") and hasattr(source, "kwds"):
         arguments = [*map(str, source.args), *(f"{k}={v}" for k, v in source.kwds.items())]
         return f"{source.dist.name}({', '.join(arguments)})"
-    if hasattr(source, "atoms"):
+    if hasattr(source, "free_symbols"):
         return readable(source)
     text = " ".join(str(source).split())
     return type(source).__name__ if " object at 0x" in text else text
@@ -41,7 +41,7 @@ def of_findings(findings: Findings, width: float | None, notes: tuple[str, ...])
         ("status", findings.status),
         ("bounds", "upper and lower" if findings.inner else "upper only"),
         ("degree", ", ".join(dict.fromkeys(str(piece.certificate.degree) for piece in cover))),
-        ("cells", str(sum(not node.children for node in findings.root.walk()))),
+        ("cells", str(len(findings.root.leaves()))),
         ("margin", f"{max(piece.certificate.margin for piece in pieces):.1e}"),
         ("width", "needs inner=True" if width is None else f"{width:.3g}"),
         ("solver", ", ".join(dict.fromkeys(piece.report.solver for piece in pieces))),
@@ -58,5 +58,7 @@ def as_text(title: str, rows: Rows) -> str:
 
 def as_html(title: str, rows: Rows) -> str:
     left = '<td style="text-align:left">'
-    body = "".join(f"<tr><th>{html.escape(a)}</th>{left}{html.escape(b)}</td></tr>" for a, b in rows)
+    body = "".join(
+        f"<tr><th>{html.escape(a)}</th>{left}{html.escape(b)}</td></tr>" for a, b in rows
+    )
     return f"<table><caption>{title}</caption>{body}</table>"

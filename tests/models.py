@@ -18,7 +18,9 @@ F2 = PolynomialDensity((0.5 - theta) * (0.5 + theta) ** 5, (-0.5, 0.5))
 
 def drift(law=F1, **changes):
     arguments = {"domain": LINE, "target": Box({x: (0, 1)}), "horizon": 1}
-    return UncertainBRS(**{"dynamics": {x: theta}, "parameters": {theta: law}, **arguments, **changes})
+    return UncertainBRS(
+        **{"dynamics": {x: theta}, "parameters": {theta: law}, **arguments, **changes}
+    )
 
 
 def van_der_pol():
@@ -81,7 +83,9 @@ def van_der_pol_truth(points, count=200):
         return np.array([-2 * b, 0.8 * a + gain * b * (a**2 - 0.21)])
 
     stayed = True
-    for state in runge_kutta(field, np.repeat(np.transpose(points)[:, :, None], count, axis=2), 200):
+    for state in runge_kutta(
+        field, np.repeat(np.transpose(points)[:, :, None], count, axis=2), 200
+    ):
         stayed = stayed & (abs(state) <= 1).all(axis=0)
     return (stayed & (np.hypot(*state) <= 0.5)).mean(axis=1)
 

@@ -56,11 +56,15 @@ class AlphaSet:
         frame = scaled(system, system.extent, "outer").frame[system.state_axes]
         shares = []
         for seed in range(_SCRAMBLES):
-            points = stats.qmc.Sobol(len(frame), rng=np.random.default_rng(seed)).random_base2(power)
+            points = stats.qmc.Sobol(len(frame), rng=np.random.default_rng(seed)).random_base2(
+                power
+            )
             shares.append(self._holds(frame.from_box(2 * points - 1)).mean())
         volume = Volume(np.mean(shares) * frame.volume)
         unseen = 5 / (_SCRAMBLES * 2**power)  # a part this large would have caught a point
-        volume.error = float(max(stats.t.ppf(0.995, _SCRAMBLES - 1) * stats.sem(shares), unseen) * frame.volume)
+        volume.error = float(
+            max(stats.t.ppf(0.995, _SCRAMBLES - 1) * stats.sem(shares), unseen) * frame.volume
+        )
         return volume
 
     def contours(self, at: Any = None, resolution: int = 201) -> list[Array]:

@@ -17,7 +17,9 @@ def beta(findings: Findings, points: Array, k: float, nodes: int) -> Array:
     """
     system, root = findings.system, findings.root
     count = min(nodes, round(_MOST_NODES ** (1 / max(1, len(root.cell.wide_axes)))))
-    grid, masses = findings.measure.nodes(nodes if len(root.cell.wide_axes) < 2 else count, root.cell)
+    grid, masses = findings.measure.nodes(
+        nodes if len(root.cell.wide_axes) < 2 else count, root.cell
+    )
     values = np.ones(len(points))
     for piece in root.cover("outer"):
         certificate = piece.certificate

@@ -53,6 +53,10 @@ class Bounds:
     def surveyed_lower(self) -> Array:
         return self.lower(self.survey)
 
+    @property
+    def width(self) -> float:
+        return float((self.surveyed_upper - self.surveyed_lower).mean())
+
     def _excluded(self, side: str, points: Array) -> tuple[Array, Mask]:
         geometry = scaled(self.system, self.root.cell, side)
         masses, admitted = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
@@ -62,7 +66,9 @@ class Bounds:
         for rows in chebyshev.batches(len(points), 32):
             admitted[rows] = geometry.admits(points[rows])
             mass, whole = self.within(self.root, side, points[rows][admitted[rows]])
-            masses[rows][admitted[rows]] = np.where(whole & covered, 1, np.clip(mass - _TRUST, 0, 1 - _TRUST))
+            masses[rows][admitted[rows]] = np.where(
+                whole & covered, 1, np.clip(mass - _TRUST, 0, 1 - _TRUST)
+            )
         return masses, admitted
 
     def within(self, node: Node, side: str, points: Array) -> tuple[Array, Mask]:
@@ -79,8 +85,9 @@ class Bounds:
         for piece in reversed(node.on(side)):
             if piece not in self._level_sets:
                 self._level_sets[piece] = LevelSet(self.system, self.measure, piece.certificate)
-            own, complete = self._level_sets[piece].excluded(points)
-            mass, whole = np.maximum(mass, own), whole | complete
+            left = ~whole
+            own, whole[left] = self._level_sets[piece].excluded(points[left])
+            mass[left] = np.maximum(mass[left], own)
         return mass, whole
 
     def _fills(self, start: Array, high: Array, axis: int, parts: list[Node]) -> bool:

@@ -1,6 +1,6 @@
 """Saying so when a true bound is trivial or looser than it need be, and what to change."""
 
-from .bounds import Bounds
+from ..polynomials.exponents import Array
 from .findings import Findings
 
 _REMEDY = "Raise the degree, pass splits=, or call refine()"
@@ -20,6 +20,15 @@ def notes(findings: Findings) -> list[str]:
     for status, ending in _ENDINGS.items():
         if count := sum(piece.report.status == status for piece in pieces):
             said.append(f"{count} of {len(pieces)} programs {ending}. The bounds still hold.")
+    if findings.aim is not None:
+        said = (
+            []
+            if findings.status == "width reached"
+            else [
+                f"Refinement ended ({findings.status}) before the width reached {findings.aim:g}. The "
+                "bounds still hold; allow more time or memory, or ask for a larger width."
+            ]
+        )
     useful = {piece.certificate.side for piece in pieces if piece.report.share > 0}
     if "outer" not in useful:
         said.append(
@@ -34,9 +43,9 @@ def notes(findings: Findings) -> list[str]:
     return said
 
 
-def trivial_set(bounds: Bounds, alpha: float, side: str) -> str | None:
-    """Why an α-set is empty or all of X on the surveyed states, if it is."""
-    upper, seen = bounds.surveyed_upper, f"on {len(bounds.survey)} sampled states"
+def trivial_set(upper: Array, lower: Array | None, alpha: float, side: str) -> str | None:
+    """Why an α-set is empty or all of X, going by the bounds at some states, if it is."""
+    seen = f"on {len(upper)} sampled states"
     if not alpha:
         return None
     if upper.max() < alpha:
@@ -44,13 +53,13 @@ def trivial_set(bounds: Bounds, alpha: float, side: str) -> str | None:
             f"The {side} {alpha:g}-set is empty {seen}, where P is proved to be at most "
             f"{upper.max():.4g}. Lower alpha, enlarge the target or change the horizon."
         )
-    if side == "inner" and (best := bounds.surveyed_lower.max()) < alpha:
+    if side == "inner" and lower is not None and (best := lower.max()) < alpha:
         tail = " A smaller tail_mass is needed for alpha this near 1." if best > 0.999 else ""
         return (
             f"The inner {alpha:g}-set is empty {seen}: lower reaches only {best:.6g}. "
             f"{_REMEDY}; or lower alpha.{tail}"
         )
-    if side == "outer" and upper.min() >= alpha > bounds.surveyed_lower.min():
+    if side == "outer" and upper.min() >= alpha and (lower is None or lower.min() < alpha):
         return (
             f"The outer {alpha:g}-set is all of X {seen}: upper is never below {upper.min():.4g}. "
             f"{_REMEDY}; or raise alpha."

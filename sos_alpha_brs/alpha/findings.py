@@ -54,18 +54,26 @@ class Node:
         for child in self.children:
             yield from child.walk()
 
+    def leaves(self) -> list[Node]:
+        return [node for node in self.walk() if not node.children]
+
     def on(self, side: str) -> list[Piece]:
         return [piece for piece in self.pieces if piece.certificate.side == side]
 
     def cover(self, side: str) -> list[Piece]:
         """The finest pieces whose cells do not overlap, the latest of each. None may be missing."""
         parts = [child.cover(side) for child in self.children]
-        return [piece for part in parts for piece in part] if parts and all(parts) else self.on(side)[-1:]
+        return (
+            [piece for part in parts for piece in part]
+            if parts and all(parts)
+            else self.on(side)[-1:]
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The certificates of `system`, to be read under `measure`. `inner` says if both were sought."""
+    """The certificates of `system`, to be read under `measure`. `inner` says if both were sought,
+    and `aim` is the width that a refinement was asked for."""
 
     system: System
     measure: Measure
@@ -73,6 +81,7 @@ class Findings:
     inner: bool
     status: str
     seconds: float
+    aim: float | None = None
 
     @property
     def pieces(self) -> list[Piece]:

@@ -61,7 +61,9 @@ class LevelSet:
             sizes = np.tensordot(sizes, np.abs(change), (1, 0))
         self._table = table
         roundings = len(table) + 2 + (_DEPTH + 1) * sum(degree + 2 for degree in self._degrees)
-        slack = v.value_error(self.scaled.frame.jitter) + roundings * ROUNDING * sizes.sum(axis=0).max()
+        slack = (
+            v.value_error(self.scaled.frame.jitter) + roundings * ROUNDING * sizes.sum(axis=0).max()
+        )
         self._threshold = -(certificate.margin + slack) * INFLATE
         self._width = math.prod(table.shape[1:])
         # Parts lighter than this stay undecided. A boundary crosses few parts of a line and many
@@ -75,7 +77,9 @@ class LevelSet:
         for rows in chebyshev.batches(len(points), len(self._states) + self._width):
             values = chebyshev.vandermonde(self.scaled.states_to_box(points[rows]), self._states)
             ends = np.ones((len(self._wide), len(values)))
-            parts = _Parts(np.arange(len(values)), np.tensordot(self._table, values, (0, 1)), -ends, ends)
+            parts = _Parts(
+                np.arange(len(values)), np.tensordot(self._table, values, (0, 1)), -ends, ends
+            )
             self._subdivide(parts, mass[rows], whole[rows])
         return np.maximum(mass, 0), whole
 
@@ -121,7 +125,10 @@ class LevelSet:
         count, chosen = len(parts.owner), np.zeros(len(parts.owner), dtype=int)
         if len(self._wide) > 1:
             changes = [
-                degree * np.abs(np.diff(parts.coefficients, axis=axis)).reshape(-1, count).max(axis=0, initial=0)
+                degree
+                * np.abs(np.diff(parts.coefficients, axis=axis))
+                .reshape(-1, count)
+                .max(axis=0, initial=0)
                 for axis, degree in enumerate(self._degrees)
             ]
             chosen = np.argmax(changes, axis=0)

@@ -27,7 +27,9 @@ class Plane:
         """The curves that bound {values >= level}, each an array of rows (first, second)."""
         from contourpy import contour_generator
 
-        lines = contour_generator(*self.axes, values.T).lines(level - 1e-9 if level > 1e-9 else level / 2)
+        lines = contour_generator(*self.axes, values.T).lines(
+            level - 1e-9 if level > 1e-9 else level / 2
+        )
         return [np.asarray(line, dtype=float) for line in lines]
 
 
@@ -35,7 +37,9 @@ def plane(system: System, at: Any, resolution: Any, dimensions: tuple[int, ...] 
     """The grid over the domain's bounds. `at` must leave a number of states in `dimensions` free."""
     count = whole("resolution", resolution, 2, 4001)
     held = symbolic.mapping("at", {} if at is None else at, "from states to values")
-    symbolic.check_known("at", (symbolic.symbol("each key of at", x) for x in held), system.states, "states")
+    symbolic.check_known(
+        "at", (symbolic.symbol("each key of at", x) for x in held), system.states, "states"
+    )
     free = tuple(x for x in system.states if x not in held)
     if len(free) not in dimensions:
         raise InputError(
@@ -46,7 +50,9 @@ def plane(system: System, at: Any, resolution: Any, dimensions: tuple[int, ...] 
     lines = []
     for x, (low, high) in zip(system.states, frame.sides, strict=True):
         ends = float(low), float(high)
-        lines.append(np.array([real(f"at[{x}]", held[x], *ends)]) if x in held else np.linspace(*ends, count))
+        lines.append(
+            np.array([real(f"at[{x}]", held[x], *ends)]) if x in held else np.linspace(*ends, count)
+        )
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
     axes = tuple(line for x, line in zip(system.states, lines, strict=True) if x in free)
     return Plane(free, axes, points.reshape(*[count] * len(free), len(system.states)))

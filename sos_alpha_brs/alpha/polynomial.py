@@ -42,7 +42,9 @@ class Polynomial:
         axes, nearest = self._split_axes(), np.full(len(rows), np.inf)
         chosen, values = np.zeros(len(rows), dtype=int), np.empty(len(rows))
         for index, (frame, _) in enumerate(self._parts):
-            distance = np.maximum(np.abs(rows[:, axes] - frame.centre[axes]) - frame.half[axes], 0).sum(axis=1)
+            distance = np.maximum(
+                np.abs(rows[:, axes] - frame.centre[axes]) - frame.half[axes], 0
+            ).sum(axis=1)
             chosen[distance < nearest], nearest = index, np.minimum(nearest, distance)
         for index, (frame, series) in enumerate(self._parts):
             values[chosen == index] = series(frame.to_box(rows[chosen == index]))
@@ -55,14 +57,18 @@ class Polynomial:
             inside = [
                 sp.And(self._symbols[axis] >= low, self._symbols[axis] <= high)
                 for axis in self._split_axes()
-                for low, high in [[sp.Rational(int(end.p), int(end.q)) for end in frame.sides[axis]]]
+                for low, high in [
+                    [sp.Rational(int(end.p), int(end.q)) for end in frame.sides[axis]]
+                ]
             ]
             branches.append((frame.expression(series, self._symbols), sp.And(*inside)))
         return sp.Piecewise(*branches)
 
     def __repr__(self) -> str:
         cells = f" on {len(self._parts)} cells" if len(self._parts) > 1 else ""
-        return f"<Polynomial of degree {self.degree} in {', '.join(map(str, self._symbols))}{cells}>"
+        return (
+            f"<Polynomial of degree {self.degree} in {', '.join(map(str, self._symbols))}{cells}>"
+        )
 
 
 def outer_polynomial(findings: Findings, name: str) -> Polynomial:

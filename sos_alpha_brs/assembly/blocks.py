@@ -13,6 +13,7 @@ from ..polynomials.exponents import Array, Integers, distinct, locate
 from ..polynomials.series import Series
 from ..programs.description import Multipliers, Squares
 from .lowering import Identity, Sdp
+from .rank import independent_columns
 from .symmetry import Image, Symmetry, signs
 
 
@@ -50,6 +51,10 @@ class BlockSdp:
 
     cost: Array
     equations: tuple[Equation, ...]
+
+    def independent_columns(self) -> tuple[Integers, bool]:
+        """The unknowns that are needed, and whether the others make the cost unbounded."""
+        return independent_columns(sparse.vstack([e.matrix for e in self.equations]), self.cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +121,9 @@ class Reduction:
                 basis = basis[_even(basis + leading, symmetry.stabiliser(index))]
                 bases.append((basis, slice(width, width := width + len(basis))))
             self._free.append(bases)
-        equations = (self._equation(*pair, width) for pair in zip(self._indices, self._free, strict=True))
+        equations = (
+            self._equation(*pair, width) for pair in zip(self._indices, self._free, strict=True)
+        )
         cost = np.r_[sdp.cost[self._kept], np.zeros(width - len(self._kept))]
         self.reduced = BlockSdp(cost, tuple(equations))
 
@@ -137,7 +144,8 @@ class Reduction:
         y = np.zeros(len(self._sdp.cost))
         y[self._kept] = solution.y[: len(self._kept)]
         flips, multipliers = self._symmetry.flips, {}
-        moments: list[list[Series]] = [[] for _ in self._sdp.identities]
+        spaces = (identity.caps.exponents() for identity in self._sdp.identities)
+        moments = [[Series(space, np.zeros(len(space)))] for space in spaces]
         for number, index in enumerate(self._indices):
             equation = self.reduced.equations[number]
             blocks = zip(equation.blocks, solution.factors[number], strict=True)

@@ -59,22 +59,41 @@ def signs(exponents: Integers, flip: Integers) -> Array:
     return 1.0 - 2 * (exponents @ flip % 2)
 
 
+def no_symmetry(sdp: Sdp) -> Symmetry:
+    """The group with the identity alone."""
+    images = (
+        Image(
+            index,
+            tuple(range(len(a.inequalities))),
+            tuple((j, 1) for j in range(len(a.equalities))),
+        )
+        for index, a in enumerate(sdp.identities)
+    )
+    return Symmetry(np.zeros((1, sdp.labels.shape[1]), dtype=np.int64), (tuple(images),))
+
+
 def find_symmetry(sdp: Sdp, respect_cost: bool = True) -> Symmetry:
     """Every flip that preserves the constraints and, if `respect_cost`, the cost."""
     size = sdp.labels.shape[1]
     twins = [[j for j, b in enumerate(sdp.identities) if _alike(a, b)] for a in sdp.identities]
-    rules = [_parities(a, sdp.labels) for a, t in zip(sdp.identities, twins, strict=True) if len(t) == 1]
+    rules = [
+        _parities(a, sdp.labels) for a, t in zip(sdp.identities, twins, strict=True) if len(t) == 1
+    ]
     if respect_cost:
         rules.append(sdp.labels[_significant(sdp.cost)] % 2)
     used = np.vstack([sdp.labels, *(a.rows for a in sdp.identities)]).any(axis=0)
     free = used & (np.cumsum(used) <= _MOST_VARIABLES)
-    candidates = np.array(list(itertools.product(*((0, 1) if f else (0,) for f in free))), dtype=int)
+    candidates = np.array(
+        list(itertools.product(*((0, 1) if f else (0,) for f in free))), dtype=int
+    )
     for rule in distinct(np.vstack([np.zeros((1, size), dtype=np.int64), *rules]))[0]:
         candidates = candidates[candidates @ rule % 2 == 0]
-    found = [(flip, images) for flip in candidates if (images := _images(sdp, flip, twins)) is not None]
+    found = [
+        (flip, images) for flip in candidates if (images := _images(sdp, flip, twins)) is not None
+    ]
     flips = {tuple(flip) for flip, _ in found}
     if len(flips) <= 256 and any(tuple(a ^ b) not in flips for a, _ in found for b, _ in found):
-        found = found[:1]  # near misses at the tolerance: no group
+        return no_symmetry(sdp)  # near misses at the tolerance: no group
     return Symmetry(np.array([flip for flip, _ in found]), tuple(images for _, images in found))
 
 

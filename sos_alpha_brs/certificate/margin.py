@@ -28,7 +28,7 @@ _HEADROOM = 1.25
 class Certificate:
     """For θ in `cell`, every pair that succeeds (outer) or fails (inner) has
 
-        v(0, x, θ) + margin >= 0    and    w(x, θ) + w_margin >= 1.
+    v(0, x, θ) + margin >= 0    and    w(x, θ) + w_margin >= 1.
     """
 
     side: str
@@ -59,7 +59,9 @@ def _check_form(program: Program, witness: Witness) -> None:
         if (own := witness.multipliers.get(constraint.name)) is not None:
             arrays += [*(s.factor for s in own.squares), *(p.coefficients for p in own.free)]
             if not all(0 <= s.generator <= len(constraint.inequalities) for s in own.squares):
-                raise CertificateError(f"the identity {constraint.name!r} lacks a generator it uses")
+                raise CertificateError(
+                    f"the identity {constraint.name!r} lacks a generator it uses"
+                )
     if not all(np.isfinite(array).all() for array in arrays):
         raise CertificateError("the certificate holds a number that is not finite")
 
@@ -94,7 +96,9 @@ def certify(
 def verify(system: System, certificate: Certificate, exactly: bool = False) -> None:
     """Check `certificate` afresh against `system`, and raise unless its margins are enough."""
     c = certificate
-    needed = margins(reach_program(scaled(system, c.cell, c.side), c.degree, c.fits), c.witness, exactly)
+    needed = margins(
+        reach_program(scaled(system, c.cell, c.side), c.degree, c.fits), c.witness, exactly
+    )
     for name, need, claim in zip(("v", "w"), needed, (c.margin, c.w_margin), strict=True):
         if not need <= claim < math.inf:
             raise CertificateError(

@@ -68,5 +68,7 @@ def _sum_of_squares(squares: Squares) -> Exact:
     for key, entries in zip(keys, gram, strict=True):
         for other, entry in zip(keys, entries, strict=True):
             sums[key + other] += entry
-    terms = {tuple(key // radix**axis % radix for axis in range(size)): v for key, v in sums.items()}
+    terms = {
+        tuple(key // radix**axis % radix for axis in range(size)): v for key, v in sums.items()
+    }
     return exact.ring(size).from_dict(terms) * fmpq(2) ** (-2 * shift)

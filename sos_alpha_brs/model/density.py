@@ -31,11 +31,8 @@ class PolynomialDensity:
     """
 
     def __init__(self, expr: Any, support: Any) -> None:
-        name = "PolynomialDensity expr"
-        self._expr = symbolic.expression(name, expr)
+        self._expr = symbolic.polynomial("PolynomialDensity expr", expr)
         symbols = symbolic.in_order(self._expr.free_symbols)
-        if symbols and not self._expr.is_polynomial(*symbols):
-            raise InputError(f"{name} must be a polynomial; got {show(expr)}")
         if isinstance(support, Set):
             self._support, symbols = support, support.symbols
         else:
@@ -94,6 +91,8 @@ class DensityLaw(Law):
         _check_sign(name, source, part.numerator, region)
         self._cuts = [exact.to_series(g) for g in region]
         self.is_box = not region
+        self.filled = np.ones((1,) * len(symbols), dtype=bool)
+        """Which cells of an even grid on the box are proved to lie in the support."""
 
         primitive = polynomial = exact.normalised(part.numerator)
         for axis in range(len(symbols)):
@@ -104,12 +103,12 @@ class DensityLaw(Law):
         self._cell_error = 2 * corners * self._primitive.value_error(self.frame.jitter)
         if self.is_box:
             ones = np.ones((1, len(symbols)))
-            self._total = float(self._integral(-ones, ones)[0]) + self._cell_error
+            self.total = float(self._integral(-ones, ones)[0]) + self._cell_error
         else:
-            self._table, self._total = self._tabulate(len(symbols))
-        if not self._total > 1e3 * self._cell_error or (not self.is_box and not self._table.any()):
+            self._table, self.total = self._tabulate(len(symbols))
+        if not self.total > 1e3 * self._cell_error or (not self.is_box and not self._table.any()):
             raise InputError(f"{name} must have some mass on its support; got {show(source)}")
-        self.error = self._cell_error / self._total + 8 * ROUNDING
+        self.error = self._cell_error / self.total + 8 * ROUNDING
         if not self.is_box:
             self.error += corners * sum(self._table.shape) * ROUNDING
 
@@ -134,6 +133,7 @@ class DensityLaw(Law):
             sure, possible = (spans[:, 0] >= 0).all(axis=0), (spans[:, 1] >= 0).all(axis=0)
             volume = (2 * radius) ** size
             if radius == 1 / count:
+                self.filled = sure.reshape((count,) * size)
                 masses = self._integral(centres[sure] - radius, centres[sure] + radius)
                 least, most = masses - self._cell_error, masses + self._cell_error
             else:
@@ -155,7 +155,7 @@ class DensityLaw(Law):
     def mass(self, low: Array, high: Array) -> Array:
         a, b = (np.clip(self.frame.to_box(end), -1, 1) for end in (low, high))
         if self.is_box:
-            return self._integral(a, b) / self._total
+            return self._integral(a, b) / self.total
         # Snap inward to the grid. An end within rounding of a grid line counts as on it, and
         # `error` covers the sliver.
         half = (len(self._table) - 1) / 2
@@ -164,16 +164,16 @@ class DensityLaw(Law):
         total = np.zeros(len(low))
         for corner in itertools.product((False, True), repeat=low.shape[1]):
             total += (-1) ** corner.count(False) * self._table[*np.where(corner, last, first).T]
-        return total / self._total
+        return total / self.total
 
     def density(self, points: Array) -> Array:
         z = self.frame.to_box(points)
         inside = np.all([*(np.abs(z.T) <= 1 + 1e-12), *(g(z) >= 0 for g in self._cuts)], axis=0)
         values = np.where(inside, np.maximum(self.shape(z), 0), 0)
-        return np.asarray(values / self._total / self.frame.half.prod())
+        return np.asarray(values / self.total / self.frame.half.prod())
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        ceiling = self.shape.norm() / self._total / self.frame.half.prod()
+        ceiling = self.shape.norm() / self.total / self.frame.half.prod()
         kept, found = [np.empty((0, len(self.low)))], 0
         while found < count:
             draws = min(chebyshev.BATCH, 8 * count + 1000)

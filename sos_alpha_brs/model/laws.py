@@ -84,11 +84,11 @@ class Continuous(Law):
     """A continuous SciPy distribution. Its distribution function is trusted."""
 
     def __init__(self, source: Any) -> None:
-        self.source = source
+        self.source = self._scipy = source
         self.low, self.high = (np.array([float(end)]) for end in source.support())
 
     def _quantile(self, levels: Any) -> Array:
-        inverse = self.source.ppf if hasattr(self.source, "ppf") else self.source.icdf
+        inverse = self._scipy.ppf if hasattr(self._scipy, "ppf") else self._scipy.icdf
         return np.asarray(inverse(levels), dtype=float)
 
     def _cdf(self, points: Array) -> Array:
@@ -96,7 +96,7 @@ class Continuous(Law):
         inside = (unique > self.low[0]) & (unique < self.high[0])
         values = (unique >= self.high[0]).astype(float)
         if inside.any():
-            values[inside] = self.source.cdf(unique[inside])
+            values[inside] = self._scipy.cdf(unique[inside])
         if not ((values >= -1e-9) & (values <= 1 + 1e-9)).all():
             raise InputError(
                 f"parameters must have a distribution function in [0, 1]; that of "
@@ -109,12 +109,12 @@ class Continuous(Law):
         return ends[:, 1] - ends[:, 0]
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
-        if hasattr(self.source, "rvs"):
-            return np.asarray(self.source.rvs(size=count, random_state=rng), dtype=float)[:, None]
-        return np.asarray(self.source.sample(count, rng=rng), dtype=float)[:, None]
+        if hasattr(self._scipy, "rvs"):
+            return np.asarray(self._scipy.rvs(size=count, random_state=rng), dtype=float)[:, None]
+        return np.asarray(self._scipy.sample(count, rng=rng), dtype=float)[:, None]
 
     def density(self, points: Array) -> Array:
-        return np.asarray(self.source.pdf(points[:, 0]), dtype=float)
+        return np.asarray(self._scipy.pdf(points[:, 0]), dtype=float)
 
     def extent(self, tail_mass: float) -> tuple[Array, Array]:
         share = tail_mass / max(1, int(np.isinf([self.low, self.high]).sum()))
@@ -134,7 +134,7 @@ class Discrete(Law):
     """Masses on points. They add up to less than 1 where far tails were left out."""
 
     def __init__(self, source: Any, atoms: Array, masses: Array, support: tuple[Any, Any]) -> None:
-        self.source = source
+        self.source = self if source is None else source
         self.atoms, self.masses = atoms[masses > 0], masses[masses > 0]
         self.low, self.high = (np.array([float(end)]) for end in support)
         self._totals = np.r_[0.0, np.cumsum(self.masses)]
@@ -184,8 +184,28 @@ class Known(Discrete):
         super().__init__(source, np.array([value]), np.ones(1), (value, value))
 
 
+class Tabulated(Continuous):
+    """A continuous law known only by its distribution function at `edges`.
+
+    A cell is credited with the mass between the edges that it contains, so bounds stay true.
+    """
+
+    def __init__(self, edges: Array, levels: Array, support: tuple[float, float]) -> None:
+        self.edges, self.levels = edges, levels
+        super().__init__(stats.rv_histogram((np.diff(levels) + 1e-300, edges), density=False))
+        self.source = self
+        self.low, self.high = (np.array([end]) for end in support)
+
+    def mass(self, low: Array, high: Array) -> Array:
+        first = np.searchsorted(self.edges, low[:, 0]).clip(max=len(self.edges) - 1)
+        last = np.searchsorted(self.edges, high[:, 0], side="right") - 1
+        return np.asarray(self.levels[np.maximum(first, last)] - self.levels[first])
+
+
 def scipy_law(name: str, source: Any) -> Law:
     """The law of a number, a histogram (counts, edges) or a SciPy distribution."""
+    if isinstance(source, Law):
+        return source
     if isinstance(source, tuple | list):
         source = _histogram(name, source)
     if not (hasattr(source, "cdf") and hasattr(source, "support")):

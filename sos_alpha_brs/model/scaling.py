@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from flint import fmpq
 
 from ..arguments import show
@@ -24,7 +25,7 @@ from ..polynomials.exponents import Array, Mask
 from ..polynomials.frame import Frame
 from ..polynomials.series import Series
 from .measure import Cell
-from .sets import Ball, Set, cuts
+from .sets import Ball, Box, Set, cuts
 from .system import System
 
 SIDES = ("outer", "inner")
@@ -75,9 +76,33 @@ class Scaled:
 
     def _set(self, name: str, shape: Set, grow: int) -> tuple[Exact, ...]:
         both_ways = [sign * h for h in shape.equalities for sign in (1, -1)]
-        generators = self._generators(name, (*shape.inequalities, *both_ways), grow)
+        inequalities = shape.inequalities
+        if isinstance(shape, Box):
+            touching = name == "target" and self.side == "outer"
+            inequalities = tuple(self._slab(x, *side, touching) for x, side in shape.bounds.items())
+        generators = self._generators(name, (*inequalities, *both_ways), grow)
         # 0 >= 0 holds everywhere, but would put everything in the closure of the complement too.
         return tuple(g for g in generators if not g.is_zero())
+
+    def _slab(self, x: Any, low: Any, high: Any, keep_touching: bool) -> Any:
+        """A quadratic that, within the domain, is >= 0 just where low <= x <= high.
+
+        An end beyond the domain's says nothing, and one on it would put that wall in the closure
+        of the complement. Either is moved to one width outside.
+        """
+        first, last = self.system.domain.extent[x]
+
+        def idle(gap: Any) -> bool:
+            return gap is sp.oo or (interval(gap, "a Box")[0] > 0 or (gap == 0 and not keep_touching))
+
+        below, above = idle(first - low), idle(high - last)
+        if below and above:
+            return sp.S.One
+        if below and interval(high - first, "a Box")[0] > 0:
+            low = 2 * first - last
+        if above and interval(last - low, "a Box")[0] > 0:
+            high = 2 * last - first
+        return sp.Mul(*(wall for wall, end in ((x - low, low), (high - x, high)) if end.is_finite))
 
     @property
     def state_axes(self) -> list[int]:
@@ -92,6 +117,11 @@ class Scaled:
     def still_axes(self) -> list[int]:
         """The parameters that have one value in the cell."""
         return [i for i in range(self.size)[self.system.parameter_axes] if not self.frame.half[i]]
+
+    def sides(self, skip: Container[int] = ()) -> list[Exact]:
+        """1 - z**2 for time, the parameters and the domain's walls, but for the axes in `skip`."""
+        axes = [0, *(self.state_axes if self.walled else ()), *self.parameter_axes]
+        return [1 - exact.ring(self.size).gen(axis) ** 2 for axis in axes if axis not in skip]
 
     @functools.cached_property
     def field(self) -> Field:
@@ -111,7 +141,9 @@ class Scaled:
         numerators, errors = [], []
         for part, (low, high) in zip(parts, self.frame.sides[system.state_axes], strict=True):
             part = encloser.over(part, poles)
-            spill = horizon.error * (exact.norm(part.numerator) + part.error) if horizon.error else 0
+            spill = (
+                horizon.error * (exact.norm(part.numerator) + part.error) if horizon.error else 0
+            )
             numerators.append(part.numerator * length / (high - low))
             errors.append((part.error * length + spill) / (high - low))
         if not all(abs(value) < 10**100 for p in numerators for value in p.coeffs()):

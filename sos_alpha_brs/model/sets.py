@@ -207,9 +207,7 @@ def _read(item: Any) -> list[tuple[Any, bool]]:
         )
     else:
         g = symbolic.expression(name, item)
-    if g.free_symbols and not g.is_polynomial(*g.free_symbols):
-        raise InputError(f"{name} must be a polynomial; got {show(item)}")
-    return [(g, isinstance(item, sp.Eq))]
+    return [(symbolic.polynomial(name, g), isinstance(item, sp.Eq))]
 
 
 def cuts(shape: Set) -> tuple[Any, ...]:
@@ -221,5 +219,7 @@ def cuts(shape: Set) -> tuple[Any, ...]:
 
 def read_set(name: str, value: Any) -> Set:
     if not isinstance(value, Set):
-        raise InputTypeError(f"{name} must be a Box, a Ball or a SemialgebraicSet; got {show(value)}")
+        raise InputTypeError(
+            f"{name} must be a Box, a Ball or a SemialgebraicSet; got {show(value)}"
+        )
     return value

@@ -61,6 +61,14 @@ def _rationalised(expr: Any) -> Any:
     return expr.func(*parts)
 
 
+def polynomial(name: str, value: Any) -> Any:
+    """An `expression` that is a polynomial in all its symbols."""
+    expr = expression(name, value)
+    if expr.free_symbols and not expr.is_polynomial(*expr.free_symbols):
+        raise InputError(f"{name} must be a polynomial; got {show(value)}")
+    return expr
+
+
 def number(name: str, value: Any) -> Any:
     """A finite real constant, such as 0.5, `Rational(1, 3)` or `pi`."""
     expr = expression(name, value)
@@ -103,7 +111,9 @@ def check_known(name: str, used: Iterable[Any], known: Iterable[Any], kind: str)
                 "probably made with different assumptions. Use one Symbol throughout"
             )
         listed = ", ".join(other.name for other in known)
-        raise InputError(f"{name} may use only {kind} ({listed}); got the unknown symbol {stranger}")
+        raise InputError(
+            f"{name} may use only {kind} ({listed}); got the unknown symbol {stranger}"
+        )
 
 
 def evaluate(expr: Any, values: Mapping[Any, Any]) -> Any:

@@ -79,7 +79,9 @@ def read_system(
                 f"{count} of them share the name {name!r}"
             )
     for x, f in zip(states, field, strict=True):
-        symbolic.check_known(f"dynamics[{x}]", f.free_symbols, known, "states, parameters and time=")
+        symbolic.check_known(
+            f"dynamics[{x}]", f.free_symbols, known, "states, parameters and time="
+        )
     if time is None:
         taken = {symbol.name for symbol in known}
         names = ("t" + "_" * length for length in itertools.count())
@@ -121,11 +123,13 @@ def measure_within(
     """`measure` with new `parameters`, which must keep their mass on the `cells` that were solved."""
     tail = system.tail_mass if tail_mass is None else real("tail_mass", tail_mass, 0, 1)
     new = measure.replaced(parameters)
-    check_known_values(system, new)
+    check_known_values(system, new, cells)
     for axes, law in new.factors:
         key = tuple(new.symbols[axis] for axis in axes)
         if key in parameters or key[0] in parameters:
-            low, high = (np.array([getattr(system.extent, end)])[:, axes] for end in ("start", "high"))
+            low, high = (
+                np.array([getattr(system.extent, end)])[:, axes] for end in ("start", "high")
+            )
             values = {(cell.start[axes[0]], cell.high[axes[0]]) for cell in cells}
             if all(axes[0] not in cell.wide_axes for cell in cells) and len(axes) == 1:
                 low, high = np.array(sorted(values)).T[:, :, None]
@@ -141,16 +145,15 @@ def measure_within(
     return new
 
 
-def check_known_values(system: System, measure: Measure) -> None:
-    """Refuse a known value that only rounds to the one that the certificates are for."""
+def check_known_values(system: System, measure: Measure, cells: Sequence[Cell]) -> None:
+    """Refuse a known value that only rounds to one that the certificates of `cells` are for."""
     solved, asked = system.measure.known, measure.known
     for axes, law in measure.factors:
         symbol = measure.symbols[axes[0]]
         if symbol in solved:
             same = asked.get(symbol) == solved[symbol]
         elif symbol in asked and asked[symbol] != sp.Rational(law.low[0]):
-            same = bool(system.extent.low[axes[0]] < law.low[0] < system.extent.high[axes[0]])
-            same &= not system.measure.atoms(axes[0], system.extent)
+            same = all(law.low[0] not in (c.low[axes[0]], c.high[axes[0]]) for c in cells)
         else:
             continue
         if not same:
@@ -161,7 +164,9 @@ def check_known_values(system: System, measure: Measure) -> None:
 
 
 def _sets(name: str, value: Any, states: tuple[Any, ...]) -> tuple[Set, ...]:
-    shapes = tuple(read_set(name, s) for s in (value if isinstance(value, list | tuple) else [value]))
+    shapes = tuple(
+        read_set(name, s) for s in (value if isinstance(value, list | tuple) else [value])
+    )
     for shape in shapes:
         symbolic.check_known(name, shape.symbols, states, "states")
     return shapes

@@ -30,5 +30,7 @@ def halves(degree: int) -> Array:
 
     Every row is a convex combination, so rounding errors add up and are never amplified.
     """
-    lower = np.array([[math.comb(j, i) / 2**j for i in range(degree + 1)] for j in range(degree + 1)])
+    lower = np.array(
+        [[math.comb(j, i) / 2**j for i in range(degree + 1)] for j in range(degree + 1)]
+    )
     return np.array([lower, lower[::-1, ::-1]])

@@ -49,7 +49,9 @@ def _size_bound(degrees: Sequence[int], total: int) -> int:
     used = [int(degree) for degree in degrees if degree > 0]
     if total > MAX_DEGREE:
         return MAX_TERMS + 1
-    return min(math.prod(degree + 1 for degree in used), math.comb(max(total, 0) + len(used), len(used)))
+    return min(
+        math.prod(degree + 1 for degree in used), math.comb(max(total, 0) + len(used), len(used))
+    )
 
 
 def _power_fits(polynomial: Exact, power: int) -> bool:

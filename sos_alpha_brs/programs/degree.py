@@ -27,7 +27,9 @@ class Degree:
     def __post_init__(self) -> None:
         for name, least in (("states", 1), ("time", 1), ("parameters", 0)):
             if name == "states" or getattr(self, name) is not None:
-                object.__setattr__(self, name, _checked(f"degree in {name}", getattr(self, name), least))
+                object.__setattr__(
+                    self, name, _checked(f"degree in {name}", getattr(self, name), least)
+                )
 
     @property
     def is_plain(self) -> bool:

@@ -113,7 +113,9 @@ def identity_caps(
         if len(used) <= 7:
             groups = [g for k in range(1, len(used)) for g in itertools.combinations(used, k)]
         needs = {group: cap for group in groups if (cap := need(group)) < total}
-        for group in sorted(needs, key=lambda g: Caps.total(size, total).capped(g, needs[g]).count()):
+        for group in sorted(
+            needs, key=lambda g: Caps.total(size, total).capped(g, needs[g]).count()
+        ):
             if caps.nests_with(group) and caps.degree_in(group) > needs[group]:
                 caps = caps.capped(group, needs[group])
     return caps

@@ -84,7 +84,8 @@ class _Builder:
         self.ring = exact.ring(scaled.size)
         self.one = self.ring.constant(1)
         self.field = {
-            axis: stand_in(scaled.field, fits, state) for state, axis in enumerate(scaled.state_axes)
+            axis: stand_in(scaled.field, fits, state)
+            for state, axis in enumerate(scaled.state_axes)
         }
         space = space_of(degree, scaled)
         self.unknowns = {"v": space, "w": space.without([0])}
@@ -108,10 +109,10 @@ class _Builder:
         The identity's degree is never raised for a hint. Returns no name if the part is empty.
         """
         scaled, ends = self.scaled, dict(at)
-        sides = [0, *(scaled.state_axes if scaled.walled else ()), *scaled.parameter_axes]
-        box = [1 - self.ring.gen(axis) ** 2 for axis in sides if axis not in ends]
+        box = scaled.sides(skip=ends)
         needed, optional = (
-            [g.subs(ends) if ends else g for g in shape] for shape in ((*within, *scaled.cuts), hints)
+            [g.subs(ends) if ends else g for g in shape]
+            for shape in ((*within, *scaled.cuts), hints)
         )
         if any(ranges.quick_range(g)[1] < 0 for g in (*needed, *optional)):
             return ()
@@ -123,7 +124,9 @@ class _Builder:
         )
         return (name,)
 
-    def barrier(self, name: str, within: Shape, at: Faces, on: Shape = (), hints: Shape = ()) -> None:
+    def barrier(
+        self, name: str, within: Shape, at: Faces, on: Shape = (), hints: Shape = ()
+    ) -> None:
         v = [Term("v", self.one, faces=at)]
         self.barriers += self.require(name, v, within, at, on=on, hints=hints)
 
@@ -160,7 +163,9 @@ class _Builder:
                 terms.append(Term("v", -numerator, derivative=axis, uncertainty=excess))
             if remainder:
                 q = f"q {axis}"
-                self.unknowns[q] = self.unknowns["v"].mapped(lambda _, cap: cap // 4 * 2 + 2 * (cap > 3))
+                self.unknowns[q] = self.unknowns["v"].mapped(
+                    lambda _, cap: cap // 4 * 2 + 2 * (cap > 3)
+                )
                 terms.append(Term(q, -remainder * self.one))
                 names: tuple[str, ...] = ()
                 for sign in (-1, 1):

@@ -12,6 +12,7 @@ from ..polynomials.exponents import Array, Integers, distinct
 
 MIX = 0.01
 """The weight of the plain mean in the focused objective."""
+_SOBOL_POINTS = 2**16
 
 
 def domain_points(scaled: Scaled, count: int) -> tuple[Array, float]:
@@ -43,22 +44,28 @@ def sample_means(rows: Array, weights: Array, exponents: Integers) -> Array:
     return np.asarray(total / weights.sum())
 
 
-def domain_means(scaled: Scaled, exponents: Integers) -> tuple[Array, float]:
-    """The mean of each T_e over X x Θ, and the volume of X in the user's units.
-
-    Exact for a box or a ball, and from 65,536 Sobol points for any other domain.
-    """
+def domain_means(scaled: Scaled, exponents: Integers) -> Array:
+    """The mean of each T_e over X x Θ: exact for a box or a ball, and else from Sobol points."""
     axes = scaled.state_axes
     states, where = distinct(exponents[:, axes])
     if not scaled.walled:
-        means, share = _ball_means(states), _ball_moment([0] * len(axes)) / 2 ** len(axes)
+        means = _ball_means(states)
     elif scaled.cuts:
-        points, share = domain_points(scaled, 2**16)
-        means = sample_means(scaled.states_to_box(points)[:, axes], np.ones(len(points)), states)
+        rows = scaled.states_to_box(domain_points(scaled, _SOBOL_POINTS)[0])
+        means = sample_means(rows[:, axes], np.ones(len(rows)), states)
     else:
-        means, share = chebyshev.box_means(states), 1.0
-    others = chebyshev.box_means(np.delete(exponents, axes, axis=1))
-    return means[where] * others, share * scaled.frame[scaled.system.state_axes].volume
+        means = chebyshev.box_means(states)
+    return np.asarray(means[where] * chebyshev.box_means(np.delete(exponents, axes, axis=1)))
+
+
+def volume_of(scaled: Scaled) -> float:
+    """The volume of X x Θ in the user's units, found as `domain_means` are."""
+    count = len(scaled.state_axes)
+    if not scaled.walled:
+        share = _ball_moment([0] * count) / 2**count
+    else:
+        share = domain_points(scaled, _SOBOL_POINTS)[1] if scaled.cuts else 1.0
+    return share * scaled.frame[1:].volume
 
 
 def _ball_moment(powers: list[int]) -> float:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..errors import TooLargeError
 from ..programs.degree import Degree
 from ..solvers import machine
-from ..solvers.cost import Cost, cost_of
+from ..solvers.cost import Cost, check_room, cost_of
 from .job import Job
 
 
@@ -59,8 +58,9 @@ def check_memory(jobs: Sequence[Job], room: float) -> None:
             middle = len(family) // 2
             family = family[middle:] if need(family[middle]) <= room else family[:middle]
         options += [f"degree={fit}" for fit in family if need(fit) <= room]
-    remedy = f"These would fit: {', or '.join(options)}" if options else "No degree fits: use fewer states"
-    raise TooLargeError(
-        f"degree {degree} is too large: it needs about {needed / 1e9:.3g} GB of memory, and "
-        f"{room / 1e9:.3g} GB are free. {remedy}"
+    remedy = (
+        f"These would fit: {', or '.join(options)}"
+        if options
+        else "No degree fits: use fewer states"
     )
+    check_room(needed, room, f"degree {degree}", remedy)

@@ -33,7 +33,9 @@ def skeleton(system: System, splits: Any = 1) -> Node:
     atoms = [len(measure.atoms(axis, system.extent)) for axis in range(len(symbols))]
     cells = math.prod(atoms[axis] or counts[axis] for axis in system.extent.wide_axes)
     if cells > MOST_CELLS:
-        raise InputError(f"splits must make at most {MOST_CELLS} cells; {show(splits)} makes {cells}")
+        raise InputError(
+            f"splits must make at most {MOST_CELLS} cells; {show(splits)} makes {cells}"
+        )
 
     def grow(cell: Cell, axes: list[int]) -> Node:
         if not axes:
@@ -45,10 +47,6 @@ def skeleton(system: System, splits: Any = 1) -> Node:
         return Node(cell, (), axis, tuple(grow(part, rest) for part in parts))
 
     return grow(system.extent, system.extent.wide_axes)
-
-
-def leaves(root: Node) -> list[Node]:
-    return [node for node in root.walk() if not node.children]
 
 
 def with_pieces(node: Node, pieces: Sequence[Piece]) -> Node:
@@ -64,18 +62,23 @@ def with_pieces(node: Node, pieces: Sequence[Piece]) -> Node:
     return rebuilt(node)
 
 
-def plan(root: Node, system: System, degree: Degree, inner: bool, objective: str, solver: str) -> list[Job]:
+def plan(
+    root: Node, system: System, degree: Degree, inner: bool, objective: str, solver: str
+) -> list[Job]:
     """The outer job of every cell, then the inner ones."""
     sides = [("outer", objective), *([("inner", "focused")] if inner else [])]
-    return [Job(system, side, leaf.cell, degree, aim, solver) for side, aim in sides for leaf in leaves(root)]
+    return [
+        Job(system, side, leaf.cell, degree, aim, solver)
+        for side, aim in sides
+        for leaf in root.leaves()
+    ]
 
 
 def solve_fixed(root: Node, jobs: Sequence[Job], runner: Runner) -> Findings:
-    check_memory(jobs, runner.room(len(leaves(root))))
-    outer = [job for job in jobs if job.side == "outer"]
-    pieces = runner.run(outer, len(outer) / len(jobs))
-    guided = zip(jobs[len(outer) :], pieces, strict=False)
-    pieces += runner.run([replace(job, guide=piece.certificate) for job, piece in guided])
+    check_memory(jobs, runner.room(len(root.leaves())))
+    pieces = runner.run_guided(jobs)
     status = max((piece.report.status for piece in pieces), key=STATUSES.index)
     system, seconds = jobs[0].system, time.time() - runner.begun
-    return Findings(system, system.measure, with_pieces(root, pieces), len(jobs) > len(outer), status, seconds)
+    return Findings(
+        system, system.measure, with_pieces(root, pieces), jobs[-1].side == "inner", status, seconds
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,10 +24,8 @@ from ..programs.fits import Fits, choose_fits
 from ..programs.liouville import reach_program
 from ..programs.objective import MIX, domain_means, sample_means
 from ..solvers import choice
-from ..solvers.outcome import Outcome, Settings
+from ..solvers.outcome import Outcome, Settings, Watch
 from . import pairs
-
-Watch = Callable[[int, float, float], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +50,17 @@ class Job:
 
     def program(self) -> Program:
         """The program, with no cost yet."""
-        return reach_program(scaled(self.system, self.cell, self.side), self.degree, self.fits()).program
+        return reach_program(
+            scaled(self.system, self.cell, self.side), self.degree, self.fits()
+        ).program
 
 
 def solve_program(
-    program: Program, solver: str, settings: Settings
+    program: Program, solver: str, settings: Settings, respect_cost: bool = True
 ) -> tuple[Outcome, Solution | None]:
-    """Solve a program whose cost may be averaged over the symmetry of its constraints."""
+    """Without `respect_cost`, the cost is averaged over the symmetry of the constraints."""
     sdp = lower(program)
-    reduction = Reduction(sdp, find_symmetry(sdp, respect_cost=False))
+    reduction = Reduction(sdp, find_symmetry(sdp, respect_cost))
     outcome = choice.solve(reduction.reduced, solver, settings)
     return outcome, None if outcome.solution is None else reduction.expand(outcome.solution)
 
@@ -69,7 +69,9 @@ def witness_of(program: Program, solution: Solution) -> Witness:
     polynomials = {}
     for name, columns in columns_of(program).items():
         used = np.flatnonzero(solution.y[columns])
-        polynomials[name] = Series(program.unknowns[name].exponents()[used], solution.y[columns][used])
+        polynomials[name] = Series(
+            program.unknowns[name].exponents()[used], solution.y[columns][used]
+        )
     names = (constraint.name for constraint in program.constraints)
     return Witness(polynomials, dict(zip(names, solution.multipliers, strict=True)))
 
@@ -80,22 +82,34 @@ def run(job: Job, watch: Watch | None = None) -> Piece:
         return undecided(job, "time limit")
     system, program = job.system, job.program()
     exponents = program.unknowns["w"].exponents()
-    cost, focus = domain_means(scaled(system, job.cell, job.side), exponents)[0], None
+    cost, focus = domain_means(scaled(system, job.cell, job.side), exponents), None
     if job.objective == "focused":
         inner = job.side == "inner"
-        focus = pairs.successes(system, job.cell, job.guide) if inner else pairs.failures(system, job.cell)
+        focus = (
+            pairs.successes(system, job.cell, job.guide)
+            if inner
+            else pairs.failures(system, job.cell)
+        )
         if not focus.weights.any():  # nothing to exclude, so no program can do better than none
             return undecided(job, "optimal")
-        cost = MIX * cost + sample_means(focus.rows(system, job.cell, job.side), focus.weights, exponents)
+        cost = MIX * cost + sample_means(
+            focus.rows(system, job.cell, job.side), focus.weights, exponents
+        )
     program = replace(program, cost={"w": cost})
     # Past a gap of 1e-4 the bounds hardly move. Small programs go on, as the digits cost nothing.
     gap = job.gap or (1e-6 if program.unknowns["v"].count() < 300 else 1e-4)
-    outcome, solution = solve_program(program, job.solver, Settings(job.deadline, gap, watch=watch))
+    outcome, solution = solve_program(
+        program, job.solver, Settings(job.deadline, gap, watch=watch), respect_cost=False
+    )
     if solution is None:
         return undecided(job, outcome.status)
-    certificate = certify(system, job.side, job.cell, job.degree, job.fits(), witness_of(program, solution))
+    certificate = certify(
+        system, job.side, job.cell, job.degree, job.fits(), witness_of(program, solution)
+    )
     moments = {c.name: m for c, m in zip(program.constraints, solution.moments, strict=True)}
-    report = Report(job.solver, job.objective, outcome.status, outcome.steps, time.time() - begun, outcome.flops)
+    report = Report(
+        job.solver, job.objective, outcome.status, outcome.steps, time.time() - begun, outcome.flops
+    )
     return piece_of(system, certificate, report, moments, focus)
 
 

@@ -40,7 +40,9 @@ class Pairs:
         geometry = scaled(system, cell, side)
         rows = geometry.states_to_box(self.states)
         rows[:, 0] = -1
-        rows[:, system.parameter_axes] = geometry.frame[system.parameter_axes].to_box(self.parameters)
+        rows[:, system.parameter_axes] = geometry.frame[system.parameter_axes].to_box(
+            self.parameters
+        )
         return rows
 
     def heights(self, system: System, certificate: Certificate) -> Array:
@@ -58,7 +60,10 @@ def draw(system: System, cell: Cell, count: int, even_share: float = 0.0) -> Pai
     states = domain_points(scaled(system, cell, "outer"), count)[0]
     parameters, weights = system.measure.sample_in(rng, len(states), cell)
     even = rng.random(len(states)) < even_share
-    parameters[even], weights[even] = rng.uniform(cell.low, cell.high, (even.sum(), len(cell.low))), 1
+    parameters[even], weights[even] = (
+        rng.uniform(cell.low, cell.high, (even.sum(), len(cell.low))),
+        1,
+    )
     return Pairs(states, parameters, weights)
 
 
@@ -79,9 +84,13 @@ def successes(system: System, cell: Cell, outer: Certificate | None) -> Pairs:
         count = min(_MOST, 4 * count)
     tried = pairs[allowed[: 2 * _WANTED]]
     found = tried[tried.succeed(system)]
-    if len(found) < _FEW and len(allowed):  # the outer set is loose too: look where its v is highest
+    if len(found) < _FEW and len(
+        allowed
+    ):  # the outer set is loose too: look where its v is highest
         pairs = draw(system, cell, _MOST, 0.25)
-        order = np.arange(len(pairs)) if outer is None else np.argsort(-pairs.heights(system, outer))
+        order = (
+            np.arange(len(pairs)) if outer is None else np.argsort(-pairs.heights(system, outer))
+        )
         tried = pairs[order[: 4 * _WANTED]]
         found += tried[tried.succeed(system)]
     return _spread(system, cell, found)
@@ -95,7 +104,11 @@ def _spread(system: System, cell: Cell, found: Pairs) -> Pairs:
         if not 0 < len(found) < _FEW:
             break
         near = found[rng.integers(len(found), size=_WANTED // 2)]
-        reach = 10 ** rng.uniform(-3, -0.5, (len(near), 1)) * half * rng.normal(size=(len(near), len(half)))
+        reach = (
+            10 ** rng.uniform(-3, -0.5, (len(near), 1))
+            * half
+            * rng.normal(size=(len(near), len(half)))
+        )
         parameters = np.clip(near.parameters + reach[:, system.parameter_axes], cell.low, cell.high)
         near = Pairs(near.states + reach[:, system.state_axes], parameters, near.weights)
         found += near[near.succeed(system)]

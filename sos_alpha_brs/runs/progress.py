@@ -8,6 +8,8 @@ import time
 
 from tqdm import tqdm
 
+from ..solvers.outcome import Watch
+
 logger = logging.getLogger("sos_alpha_brs")
 
 QUIET_SECONDS = 3.0
@@ -25,14 +27,26 @@ class Progress:
         self._shown = watched if wanted is None else wanted
         self._due = time.time() + (0 if wanted else QUIET_SECONDS)
         self._bar: _Bar | None = None
+        self.prefix = ""
 
     def say(self, text: str) -> None:
+        text = self.prefix + text
         logger.debug(text)
         if self._shown and time.time() >= self._due:
             if self._bar is None:
                 self._bar = _Bar(desc=text, bar_format="{desc} [{elapsed}]", leave=False)
             self._bar.set_description_str(text)
 
-    def close(self) -> None:
+    def watcher(self, label: str) -> Watch:
+        """What a solver tells of each step."""
+        self.say(f"{label}: setting up")
+        return lambda step, value, gap: self.say(
+            f"{label}: step {step}, objective {value:.5g}, gap {gap:.1e}"
+        )
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -31,8 +31,12 @@ def _run_on_one_thread(job: Job) -> Piece:
 class Runner:
     """One call of `solve` or `refine`. After Ctrl-C, `interrupted` is set and nothing more runs."""
 
-    def __init__(self, executor: Any, time_limit: Any, progress: Any, checkpoint: Checkpoint) -> None:
-        self._client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
+    def __init__(
+        self, executor: Any, time_limit: Any, progress: Any, checkpoint: Checkpoint
+    ) -> None:
+        self._client = (
+            executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
+        )
         if hasattr(executor, "get_executor"):  # a Dask client
             executor = executor.get_executor(pure=False)
         if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
@@ -41,7 +45,9 @@ class Runner:
             )
         self.executor, self.checkpoint = executor, checkpoint
         self.begun, self.interrupted = time.time(), False
-        self.deadline = self.begun + (math.inf if time_limit is None else positive("time_limit", time_limit))
+        self.deadline = self.begun + (
+            math.inf if time_limit is None else positive("time_limit", time_limit)
+        )
         self.progress = Progress(None if progress is None else flag("progress", progress))
         self.failures: list[str] = []
 
@@ -57,7 +63,19 @@ class Runner:
             return float(max(limits, default=math.inf))
         return machine.free_memory() / min(jobs, getattr(self.executor, "_max_workers", 1))
 
-    def run(self, jobs: Sequence[Job], share: float = 1.0) -> list[Piece]:
+    def run_guided(self, jobs: Sequence[Job]) -> list[Piece]:
+        """The outer jobs, and then the inner ones, each guided by the outer answer on its cell."""
+        outer = [job for job in jobs if job.side == "outer"]
+        pieces = self._run(outer, max(1, len(outer)) / len(jobs))
+        guides = {p.certificate.cell: p.certificate for p in pieces if p.report.share}
+        inner = [
+            replace(job, guide=guides.get(job.cell, job.guide))
+            for job in jobs
+            if job.side == "inner"
+        ]
+        return pieces + self._run(inner, 1.0)
+
+    def _run(self, jobs: Sequence[Job], share: float) -> list[Piece]:
         """A piece for every job, within `share` of the time that is left."""
         deadline = time.time() + share * self.seconds_left
         done: dict[Job, Piece] = {}
@@ -80,7 +98,14 @@ class Runner:
         done[job], report = piece, piece.report
         logger.info(
             "%s program, degree %s: %s after %d steps and %.1f s, margin %.1e",
-            *(job.side, job.degree, report.status, report.steps, report.seconds, piece.certificate.margin),
+            *(
+                job.side,
+                job.degree,
+                report.status,
+                report.steps,
+                report.seconds,
+                piece.certificate.margin,
+            ),
         )
         self.interrupted |= report.status == "interrupted"
         if report.status in ("optimal", "stalled"):
@@ -92,12 +117,9 @@ class Runner:
 
     def _run_here(self, jobs: Sequence[Job], deadline: float, done: dict[Job, Piece]) -> None:
         for number, job in enumerate(jobs):
-            label = f"{job.side} program {number + 1} of {len(jobs)}, degree {job.degree}"
-
-            def watch(step: int, value: float, gap: float, label: str = label) -> None:
-                self.progress.say(f"{label}: step {step}, objective {value:.5g}, gap {gap:.1e}")
-
-            self.progress.say(f"{label}: setting up")
+            watch = self.progress.watcher(
+                f"{job.side} program {number + 1} of {len(jobs)}, degree {job.degree}"
+            )
             own = time.time() + (deadline - time.time()) / (len(jobs) - number)
             try:
                 piece = run(replace(job, deadline=own), watch)
@@ -112,7 +134,9 @@ class Runner:
 
         def submit(job: Job, tries: int) -> None:
             try:
-                pending[self.executor.submit(_run_on_one_thread, replace(job, deadline=deadline))] = job, tries
+                pending[
+                    self.executor.submit(_run_on_one_thread, replace(job, deadline=deadline))
+                ] = job, tries
             except RuntimeError as error:  # the pool is broken or shut down
                 done[job] = self._failed(job, error)
 

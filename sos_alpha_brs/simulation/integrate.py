@@ -60,7 +60,9 @@ def integrate(
         if finished.any():
             ends[:, live[finished]] = state[:, finished]
             kept = np.flatnonzero(~finished)
-            live, state, rate, time, step = (a.take(kept, -1) for a in (live, state, rate, time, step))
+            live, state, rate, time, step = (
+                a.take(kept, -1) for a in (live, state, rate, time, step)
+            )
     raise SolverError(
         f"the dynamics are too stiff to simulate in {_MOST_STEPS} steps. Shorten the horizon, or "
         "replace the fastest states by their steady values"

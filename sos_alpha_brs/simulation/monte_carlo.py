@@ -39,7 +39,9 @@ def simulate(
         draws = measure.sample(rng, min(16 * CHUNK, samples - done))
         draws, repeats = np.unique(draws, axis=0, return_counts=True)
         for first in range(0, len(points) * len(draws), CHUNK):
-            point, draw = np.divmod(np.arange(first, min(first + CHUNK, len(points) * len(draws))), len(draws))
+            point, draw = np.divmod(
+                np.arange(first, min(first + CHUNK, len(points) * len(draws))), len(draws)
+            )
             np.add.at(wins, point, repeats[draw] * succeeds(system, points[point], draws[draw]))
     wins, losses, tail = wins.reshape(shape), samples - wins.reshape(shape), (1 - confidence) / 2
     low = np.where(wins > 0, stats.beta.ppf(tail, np.maximum(wins, 1), losses + 1), 0.0)

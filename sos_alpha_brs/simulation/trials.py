@@ -75,7 +75,9 @@ def _follow(flow: _Flow, states: Array, rough: bool) -> Mask:
         if system.obstacles:
             safe &= ~_in_any(system.obstacles, values)
         if system.reach == "by" and system.targets:
-            arrived[which] |= (np.logical_and.accumulate(safe) & _in_any(system.targets, values)).any(axis=0)
+            arrived[which] |= (
+                np.logical_and.accumulate(safe) & _in_any(system.targets, values)
+            ).any(axis=0)
         failed[which] |= ~safe.all(axis=0)
         return np.asarray(arrived[which] | failed[which])
 
@@ -98,10 +100,21 @@ def trajectories(system: System, states: Array, parameters: Array, count: int) -
     flow = _Flow(system, parameters)
 
     def leg(number: int) -> Field:
-        return lambda time, z, which: flow.rates((number + time) / (count - 1), z, which) / (count - 1)
+        return lambda time, z, which: (
+            flow.rates((number + time) / (count - 1), z, which) / (count - 1)
+        )
 
     path = [flow.frame.to_box(states).T.copy()]
     with np.errstate(all="ignore"):
         for number in range(count - 1):
-            path.append(integrate(leg(number), path[-1], lambda z, _: (np.abs(z) > 1e6).any(axis=(0, 1)), 1e-9, 1, 1))
+            path.append(
+                integrate(
+                    leg(number),
+                    path[-1],
+                    lambda z, _: (np.abs(z) > 1e6).any(axis=(0, 1)),
+                    1e-9,
+                    1,
+                    1,
+                )
+            )
     return flow.frame.from_box(np.transpose(path, (2, 0, 1)))

@@ -7,18 +7,22 @@ from dataclasses import dataclass
 
 from ..assembly.blocks import BlockSolution
 
+Watch = Callable[[int, float, float], None]
+
 STATUSES = ("optimal", "stalled", "time limit", "interrupted", "infeasible", "unbounded", "failed")
 
 
 @dataclass(frozen=True)
 class Settings:
     """`deadline` is on the clock of `time.time`, which machines share. `gap` is the duality gap to
-    stop at, with the largest cost taken as 1. `watch(step, value, gap)` hears of every step."""
+    stop at, and `residual` the most by which an identity may miss, both for data of size 1.
+    `watch(step, value, gap)` hears of every step."""
 
     deadline: float = math.inf
     gap: float = 1e-7
+    residual: float = 1e-5
     max_steps: int = 100
-    watch: Callable[[int, float, float], None] | None = None
+    watch: Watch | None = None
 
     @property
     def seconds_left(self) -> float:

@@ -1,1 +1,115 @@
-"""Saving and loading."""
+"""Saving and loading findings."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..alpha.findings import Findings, Node
+from ..errors import CertificateError, FileError
+from ..model.measure import Cell, Measure
+from ..model.system import System, check_known_values
+from . import container
+from .container import Arrays, require
+from .distributions import describe_measure, read_parameters
+from .expressions import Codec
+from .models import describe_cell, describe_system, read_cell, read_model
+from .pieces import describe_piece, read_piece
+
+
+def save(path: Any, findings: Findings) -> None:
+    target, system, arrays = container.read_path("path", path), findings.system, Arrays()
+    content = {"model": describe_system(system, arrays), "parameters": None}
+    if findings.measure is not system.measure:
+        content["parameters"] = describe_measure(
+            findings.measure, system.extent, Codec(system.symbols), arrays
+        )
+    content |= {key: getattr(findings, key) for key in ("inner", "status", "seconds", "aim")}
+    container.write(
+        target, "result", {**content, "tree": _describe_node(findings.root, arrays)}, arrays
+    )
+
+
+def _describe_node(node: Node, arrays: Arrays) -> dict[str, Any]:
+    return {
+        "cell": describe_cell(node.cell),
+        "pieces": [describe_piece(piece, arrays) for piece in node.pieces],
+        "axis": node.axis,
+        "children": [_describe_node(child, arrays) for child in node.children],
+    }
+
+
+@contextlib.contextmanager
+def opened(path: Path, kind: str) -> Iterator[tuple[Any, Arrays]]:
+    """A file's content. Whatever a malformed one trips over in the block becomes a `FileError`."""
+    text, arrays = container.read(path, kind)
+    try:
+        yield json.loads(text), arrays
+    except CertificateError as error:
+        raise CertificateError(f"{str(path)!r} fails its check: {error}") from None
+    except (
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        RuntimeError,
+        MemoryError,
+    ) as error:
+        raise FileError(
+            f"{str(path)!r} is malformed or altered: {type(error).__name__}: {error}"
+        ) from error
+
+
+def load(path: Any) -> Findings:
+    with opened(container.read_path("path", path), "result") as (content, arrays):
+        system = read_model(content["model"], arrays)
+        measure = system.measure
+        if content["parameters"] is not None:
+            parameters = read_parameters(content["parameters"], Codec(system.symbols), arrays)
+            measure = Measure(parameters, measure.symbols)
+            require(
+                sum(len(axes) for axes, _ in measure.factors) == len(measure),
+                "a parameter has no law",
+            )
+        root = _read_node(content["tree"], system, arrays)
+        require(root.cell == system.extent and root.cover("outer"), "its cells lack certificates")
+        check_known_values(system, measure, [leaf.cell for leaf in root.leaves()])
+        aim = None if content["aim"] is None else float(content["aim"])
+        return Findings(
+            system,
+            measure,
+            root,
+            bool(content["inner"]),
+            str(content["status"]),
+            float(content["seconds"]),
+            aim,
+        )
+
+
+def _read_node(entry: Any, system: System, arrays: Arrays) -> Node:
+    """Masses of parts are added up, so it is part of the proof that they do not overlap."""
+    cell, axis = read_cell(entry["cell"], len(system.measure)), entry["axis"]
+    children = tuple(_read_node(child, system, arrays) for child in entry["children"])
+    require(
+        type(axis) is int and (not children or 0 <= axis < len(cell.low)), "a split is malformed"
+    )
+    edge = cell.start[axis] if children else 0.0
+    for child in children:
+        own = child.cell
+        inside = edge <= own.start[axis] and own.high[axis] <= cell.high[axis]
+        require(inside and _apart_from(own, axis) == _apart_from(cell, axis), "its cells overlap")
+        edge = own.high[axis]
+    return Node(
+        cell,
+        tuple(read_piece(piece, system, cell, arrays) for piece in entry["pieces"]),
+        axis,
+        children,
+    )
+
+
+def _apart_from(cell: Cell, axis: int) -> Cell:
+    return cell.at(axis, 0.0)

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.linalg import lapack
+from scipy import linalg
 
 from ...assembly.blocks import BlockSdp, BlockSolution
-from ...polynomials.exponents import Array, Integers
+from ...polynomials.exponents import Array
 from ..outcome import Outcome, Settings
 from . import dense, path, sampling
 from .newton import Newton
 
-_FEASIBLE = 1e-5
 _DIVERGED = 1e7
 _PATIENCE = 5
 
@@ -38,17 +36,6 @@ def solve_sampled(sdp: BlockSdp, settings: Settings) -> Outcome:
     return Outcome(status, solution, run.steps, run.flops + (run.newton.flops if run.newton else 0))
 
 
-def _independent(matrix: sparse.csc_array, cost: Array) -> tuple[Integers, bool]:
-    """Columns that span the rest, and whether the cost falls along a direction that none sees."""
-    gram = (matrix.T @ matrix).toarray(order="F")
-    if not gram.any():
-        return np.zeros(0, dtype=np.int64), bool(cost.any())
-    factor, order, rank, _ = lapack.dpstrf(gram, tol=1e-13, lower=1, overwrite_a=1)
-    kept, rest = order[:rank] - 1, order[rank:] - 1
-    implied = factor[rank:, :rank] @ linalg.solve_triangular(factor[:rank, :rank], cost[kept], lower=True)
-    return np.sort(kept), bool((np.abs(cost[rest] - implied) > 1e-6 * np.abs(cost).max()).any())
-
-
 class _Run:
     def __init__(self, sdp: BlockSdp, settings: Settings) -> None:
         self.sdp, self.settings = sdp, settings
@@ -64,10 +51,7 @@ class _Run:
         """Scale and sample. Returns whether the cost falls along a direction that nothing limits."""
         equations = self.sdp.equations
         self.check_time()
-        stacked = sparse.vstack([equation.matrix for equation in equations]).tocsc()
-        norms = np.sqrt(stacked.power(2).sum(axis=0))
-        norms[norms == 0] = 1
-        self.kept, falls = _independent(stacked @ sparse.diags_array(1 / norms), self.sdp.cost / norms)
+        self.kept, falls = self.sdp.independent_columns()
         self.size = max(np.abs(equation.offset).max() for equation in equations) or 1.0
         self.price = np.abs(self.sdp.cost).max(initial=0) or 1.0
         self.cost = self.sdp.cost[self.kept] / self.price * (not falls)
@@ -78,7 +62,9 @@ class _Run:
             key, count = equation.space.tobytes(), len(equation.space)
             if key not in chosen:
                 chosen[key] = sampling.unisolvent_points(equation.space, rng)
-            sampled.append(sampling.sample(equation, equation.matrix.tocsc()[:, self.kept], chosen[key]))
+            sampled.append(
+                sampling.sample(equation, equation.matrix.tocsc()[:, self.kept], chosen[key])
+            )
             sampled[-1].offset[:] /= self.size
             self.flops += sum(4 * count * len(block.basis) ** 2 for block in equation.blocks)
         self.newton = Newton(sampled, len(self.kept))
@@ -98,7 +84,7 @@ class _Run:
             dual_residual = np.abs(step.dual).max(initial=0) + point.shortfall
             if self.settings.watch:
                 self.settings.watch(self.steps, value * self.price * self.size, gap)
-            feasible = step.residual <= _FEASIBLE * max(1.0, abs(value))
+            feasible = step.residual <= self.settings.residual * max(1.0, abs(value))
             score = value + 100 * step.residual
             if feasible and score < least:
                 self.best, least = point, score
@@ -115,7 +101,9 @@ class _Run:
                 return "infeasible"
             if self.best_gap < 1e-2 and 10 * step.residual > gap:
                 return self.ending()
-            progress = np.array([gap, step.residual + _FEASIBLE, 1 / (1 + abs(value) + abs(bound))])
+            progress = np.array(
+                [gap, step.residual + self.settings.residual, 1 / (1 + abs(value) + abs(bound))]
+            )
             advanced = (progress < 0.9 * marks).any() and (feasible or self.best is None)
             marks, idle = np.minimum(marks, progress), 0 if advanced else idle + 1
             if idle >= _PATIENCE or not np.isfinite(progress).all():
@@ -134,9 +122,16 @@ class _Run:
             return None
         y = np.zeros(len(self.sdp.cost))
         y[self.kept] = self.best.y * self.size
-        roots = (g * np.sqrt(v * self.size) for g, v in zip(self.best.scalings, self.best.spectra, strict=True))
+        roots = (
+            g * np.sqrt(v * self.size)
+            for g, v in zip(self.best.scalings, self.best.spectra, strict=True)
+        )
         factors, duals = [], []
-        for equation, sampled, u in zip(self.sdp.equations, self.newton.equations, self.best.u, strict=True):
-            factors.append([linalg.solve_triangular(b.triangle, next(roots)) for b in sampled.blocks])
+        for equation, sampled, u in zip(
+            self.sdp.equations, self.newton.equations, self.best.u, strict=True
+        ):
+            factors.append(
+                [linalg.solve_triangular(b.triangle, next(roots)) for b in sampled.blocks]
+            )
             duals.append(sampling.moments(equation.space, sampled.points, u * self.price))
         return BlockSolution(y, factors, duals)

@@ -52,7 +52,9 @@ class Newton:
         self._vectors = [np.empty_like(block.vectors) for _, block in self._blocks]
         self._schur = [np.zeros((len(e.points),) * 2, order="F") for e in equations]
         self._reduced = np.zeros((width, width), order="F")
-        self._scratch = np.empty(max([1, *(a.size for a in self._vectors), *(e.matrix.size for e in equations)]))
+        self._scratch = np.empty(
+            max([1, *(a.size for a in self._vectors), *(e.matrix.size for e in equations)])
+        )
         self._map_flops = sum(a.size * len(a) for a in self._vectors)
 
     def _borrow(self, like: Array) -> Array:
@@ -78,7 +80,9 @@ class Newton:
                 whitened[:] = equation.matrix
                 blas.dtrsm(1.0, schur, whitened, lower=1, overwrite_b=1)
                 check_time()
-                _add_at(self._reduced, equation.columns, blas.dsyrk(1.0, whitened, trans=1, lower=1))
+                _add_at(
+                    self._reduced, equation.columns, blas.dsyrk(1.0, whitened, trans=1, lower=1)
+                )
             self.flops += m * m * (sum(len(v) for v, _ in parts) + m / 3 + n) + m * n * n
         dense.cholesky_in_place(self._reduced)
         self.flops += len(self._reduced) ** 3 / 3
@@ -92,7 +96,9 @@ class Newton:
     def forward_diagonal(self, diagonals: Sequence[Array]) -> list[Array]:
         """A of diagonal matrices."""
         pairs = zip(self._vectors, diagonals, strict=True)
-        return self._gather([dense.apply(np.square(p, out=self._borrow(p)), d, True) for p, d in pairs])
+        return self._gather(
+            [dense.apply(np.square(p, out=self._borrow(p)), d, True) for p, d in pairs]
+        )
 
     def forward(self, matrices: Sequence[Array]) -> list[Array]:
         """A of symmetric matrices. One triangle of each is enough."""
@@ -137,7 +143,9 @@ class Newton:
 
     def _inverse(self, parts: Sequence[Array]) -> list[Array]:
         pairs = zip(self._schur, parts, strict=True)
-        return [dense.solve_lower(factor, dense.solve_lower(factor, x), True) for factor, x in pairs]
+        return [
+            dense.solve_lower(factor, dense.solve_lower(factor, x), True) for factor, x in pairs
+        ]
 
     def solve(self, blocks: Sequence[Array], excess: Sequence[Array], dual: Array) -> Direction:
         """The direction, given `excess` = A(blocks) - primal."""
@@ -167,7 +175,9 @@ def _fill_schur(
                     out[:] = 0
                     blas.dsyrk(1.0, vectors[:, rows], trans=1, lower=1, c=out, overwrite_c=1)
                 else:
-                    blas.dgemm(1.0, vectors[:, rows], vectors[:, columns], trans_a=1, c=out, overwrite_c=1)
+                    blas.dgemm(
+                        1.0, vectors[:, rows], vectors[:, columns], trans_a=1, c=out, overwrite_c=1
+                    )
                 np.square(out, out=out)
                 if signs is not None:
                     out *= signs[rows, None]
@@ -183,7 +193,10 @@ def _add_at(matrix: Array, indices: Integers, part: Array) -> None:
     if len(edges) > 30:
         matrix.T[np.ix_(indices, indices)] += part.T
         return
-    runs = [(slice(a, b), slice(indices[a], indices[b - 1] + 1)) for a, b in zip(edges[:-1], edges[1:], strict=True)]
+    runs = [
+        (slice(a, b), slice(indices[a], indices[b - 1] + 1))
+        for a, b in zip(edges[:-1], edges[1:], strict=True)
+    ]
     for number, (own_columns, columns) in enumerate(runs):
         for own_rows, rows in runs[number:]:
             matrix[rows, columns] += part[own_rows, own_columns]

@@ -110,16 +110,22 @@ class Step:
     def _lengths(self, direction: Direction) -> tuple[float, float]:
         """How far X and S can each move and stay positive semidefinite."""
         lows = [-1e-3, -1e-3]
-        for v, *moves in zip(self.point.spectra, direction.blocks, self._dual_moves(direction), strict=True):
+        for v, *moves in zip(
+            self.point.spectra, direction.blocks, self._dual_moves(direction), strict=True
+        ):
             scale = np.outer(v**-0.5, v**-0.5).T
-            lows = [dense.least_below(move * scale, low) for move, low in zip(moves, lows, strict=True)]
+            lows = [
+                dense.least_below(move * scale, low) for move, low in zip(moves, lows, strict=True)
+            ]
         return -1 / lows[0], -1 / lows[1]
 
     def _centring(self, direction: Direction, lengths: Sequence[float], target: float) -> Direction:
         """A correction that pulls in the outlying eigenvalues of X S at a longer step."""
         a, b = (min(1.0, 1.5 * length + 0.3) for length in lengths)
         blocks = []
-        for v, dx, ds in zip(self.point.spectra, direction.blocks, self._dual_moves(direction), strict=True):
+        for v, dx, ds in zip(
+            self.point.spectra, direction.blocks, self._dual_moves(direction), strict=True
+        ):
             trial = dense.product(_moved(v, a, dx), _moved(v, b, ds))
             pull = dense.pull_into((trial + trial.T) / (2 * target), 0.5, 3.0)
             blocks.append(_unmultiplied(v, target * pull))
@@ -133,7 +139,10 @@ class Step:
         """
         newton = self.newton
         tried: list[tuple[Direction, Array]] = []
-        zeros, cuts = [np.zeros((1, 1))] * len(direction.blocks), np.cumsum([len(p) for p in self.primal])[:-1]
+        zeros, cuts = (
+            [np.zeros((1, 1))] * len(direction.blocks),
+            np.cumsum([len(p) for p in self.primal])[:-1],
+        )
 
         def image(d: Direction) -> Array:
             return np.concatenate(_minus(newton.forward(d.blocks), newton.free(d.y)))
@@ -155,10 +164,18 @@ class Step:
 
     def _advance(self, direction: Direction, a: float, b: float) -> Iterate:
         point, scalings, spectra = self.point, [], []
-        moves = zip(point.scalings, point.spectra, direction.blocks, self._dual_moves(direction), strict=True)
+        moves = zip(
+            point.scalings,
+            point.spectra,
+            direction.blocks,
+            self._dual_moves(direction),
+            strict=True,
+        )
         for g, v, dx, ds in moves:
             root = dense.cholesky(_moved(v, a, dx))
-            values, vectors = dense.eigen(dense.product(root, dense.product(_moved(v, b, ds), root), True))
+            values, vectors = dense.eigen(
+                dense.product(root, dense.product(_moved(v, b, ds), root), True)
+            )
             if values[0] <= 0:
                 raise np.linalg.LinAlgError("left the cone")
             scalings.append(dense.product(dense.product(g, root), vectors * values**-0.25))

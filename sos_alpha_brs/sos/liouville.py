@@ -1,0 +1,134 @@
+"""The outer program, as a template inside a user's own `SOSProblem`."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import sparse
+
+from ..alpha.findings import Findings, Node, Report
+from ..arguments import show
+from ..assembly.blocks import Solution
+from ..assembly.lowering import columns_of, lower
+from ..brs import UncertainBRS
+from ..certificate.margin import certify
+from ..errors import InputTypeError
+from ..model.scaling import scaled
+from ..polynomials.series import Series
+from ..programs.degree import Degree, read_degree
+from ..programs.objective import domain_means, volume_of
+from ..result import Result
+from ..runs.job import Job, piece_of, witness_of
+from ..solvers.picos_model import affine
+from .attachment import Statement, attach, check_problem, check_size, fresh_name
+
+
+def add_liouville(problem: Any, brs: UncertainBRS, degree: int | Degree) -> LiouvilleProgram:
+    """Add the constraints of (D_d) for `brs`, with v and w of this `degree`. It sets no objective.
+
+    The paper's is `problem.set_objective("min", program.volume)`. Any other objective, and any further
+    constraint, still gives a certified `program.result()`.
+    """
+    check_problem(problem)
+    if not isinstance(brs, UncertainBRS):
+        raise InputTypeError(f"brs must be an UncertainBRS; got {show(brs)}")
+    return LiouvilleProgram(
+        problem, Job(brs._system, "outer", brs._system.extent, read_degree(degree))
+    )
+
+
+class LiouvilleProgram:
+    """What `add_liouville` returns."""
+
+    def __init__(self, problem: Any, job: Job) -> None:
+        self._problem, self._job, self._scaled = problem, job, scaled(job.system, job.cell, "outer")
+        program = self._program = job.program()
+        check_size([c.caps for c in program.constraints], self._scaled.size, job.degree)
+        name, self._columns = fresh_name(problem, "liouville"), columns_of(program)
+        self._unknowns = tuple(
+            sp.Symbol(f"{name}_{unknown.replace(' ', '')}_{k}")
+            for unknown, caps in program.unknowns.items()
+            for k in range(caps.count())
+        )
+        statements = [
+            Statement(own, self.symbols, self._unknowns) for own in lower(program).identities
+        ]
+        self._attachments = attach(problem, name, statements)
+
+    @property
+    def symbols(self) -> tuple[Any, ...]:
+        """The variables of v: time, the states, the parameters."""
+        return self._job.system.symbols
+
+    @functools.cached_property
+    def volume(self) -> Any:
+        """The integral of w over X x Θ in the user's units, as a PICOS expression."""
+        weights = domain_means(self._scaled, self._program.unknowns["w"].exponents()) * volume_of(
+            self._scaled
+        )
+        variables = map(self._problem.sym_to_var, self._unknowns[self._columns["w"]])
+        return affine(
+            "volume",
+            1,
+            {v: sparse.coo_array([[c]]) for v, c in zip(variables, weights, strict=True) if c},
+        )
+
+    @functools.cached_property
+    def v(self) -> Any:
+        """v(t, states, parameters) in the user's units: SymPy, linear in its decision variables."""
+        return self._expression("v")
+
+    @functools.cached_property
+    def w(self) -> Any:
+        """w(states, parameters), likewise."""
+        return self._expression("w")
+
+    def _expression(self, name: str) -> Any:
+        sides = (
+            [sp.Rational(int(end.p), int(end.q)) for end in side]
+            for side in self._scaled.frame.sides
+        )
+        scaled_symbols = [
+            (2 * x - low - high) / (high - low) if high > low else 0
+            for x, (low, high) in zip(self.symbols, sides, strict=True)
+        ]
+        element = functools.cache(
+            lambda axis, order: sp.expand(sp.chebyshevt(order, scaled_symbols[axis]))
+        )
+        terms = zip(
+            self._unknowns[self._columns[name]],
+            self._program.unknowns[name].exponents().tolist(),
+            strict=True,
+        )
+        return sp.Add(
+            *(c * math.prod(element(*pair) for pair in enumerate(row)) for c, row in terms)
+        )
+
+    def result(self) -> Result:
+        """The solved problem's v and w, put through the same certificate check as any solve."""
+        job, volume = self._job, volume_of(self._scaled)
+        values, multipliers, duals = zip(
+            *(attachment.read() for attachment in self._attachments), strict=True
+        )
+        witness = witness_of(self._program, Solution(np.array(values[0]), multipliers, ()))
+        certificate = certify(job.system, "outer", job.cell, job.degree, job.fits(), witness)
+        moments = {
+            constraint.name: Series(dual.exponents, dual.coefficients / volume)
+            for constraint, dual in zip(self._program.constraints, duals, strict=True)
+            if dual is not None
+        }
+        last, objective = self._problem.last_solution, self._problem.objective
+        is_volume = objective.direction == "min" and objective.function is self.volume
+        report = Report("user", "volume" if is_volume else "custom", "stalled")
+        if last is not None:
+            status = "optimal" if last.claimedStatus == "optimal" else "stalled"
+            report = replace(report, solver=last.solver, status=status, seconds=last.searchTime)
+        root = Node(job.cell, (piece_of(job.system, certificate, report, moments),))
+        return Result(
+            Findings(job.system, job.system.measure, root, False, report.status, report.seconds)
+        )

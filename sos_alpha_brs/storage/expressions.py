@@ -1,0 +1,100 @@
+"""Expressions and sets as JSON trees. Nothing is parsed or evaluated, and names stay text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+
+from ..model import symbolic
+from ..model.sets import Ball, Box, SemialgebraicSet, Set
+from ..polynomials.enclosure import KINKS
+from ..polynomials.functions import FUNCTIONS
+from .container import require
+
+_OPERATIONS = {
+    function.__name__: function for function in (sp.Add, sp.Mul, sp.Pow, *FUNCTIONS, *KINKS)
+}
+_CONSTANTS = {"pi": sp.pi, "e": sp.E, "inf": sp.oo, "-inf": -sp.oo}
+_MOST_DIGITS = 50_000
+
+
+def describe_symbol(symbol: Any) -> dict[str, Any]:
+    return {
+        "name": symbol.name,
+        "dummy": symbol.is_Dummy,
+        "assumptions": dict(sorted(symbol.assumptions0.items())),
+    }
+
+
+def read_symbol(entry: Any) -> Any:
+    assumptions = entry["assumptions"]
+    require(isinstance(entry["name"], str), "a symbol's name is not text")
+    require(
+        all(type(value) is bool for value in assumptions.values()),
+        "an assumption is not true or false",
+    )
+    return (sp.Dummy if entry["dummy"] else sp.Symbol)(entry["name"], **assumptions)
+
+
+class Codec:
+    """Symbols are written as their positions in `symbols`."""
+
+    def __init__(self, symbols: Sequence[Any]) -> None:
+        self.symbols = list(symbols)
+
+    def describe(self, expr: Any) -> list[Any]:
+        if expr.is_Symbol:
+            return ["symbol", self.symbols.index(expr)]
+        if expr.is_Rational:
+            return ["number", hex(expr.p), hex(expr.q)]
+        if expr.is_Atom:
+            return [next(name for name, value in _CONSTANTS.items() if expr is value)]
+        return [expr.func.__name__, *map(self.describe, expr.args)]
+
+    def read(self, tree: Any) -> Any:
+        kind, *parts = tree
+        if kind == "symbol":
+            return self.symbols[parts[0]]
+        if kind == "number":
+            require(max(map(len, parts)) <= _MOST_DIGITS, "a number is too long")
+            return sp.Rational(*(int(part, 16) for part in parts))
+        if kind in _CONSTANTS:
+            return _CONSTANTS[kind]
+        expr = _OPERATIONS[kind](*map(self.read, parts), evaluate=False)
+        if not expr.free_symbols:  # refuse a tower of powers before SymPy tries to work it out
+            symbolic.number("each constant", expr)
+        elif expr.is_Pow and expr.exp.is_Rational:
+            require(abs(expr.exp) < 1000, "a power is too large")
+        return expr
+
+    def describe_set(self, shape: Set) -> dict[str, Any]:
+        if isinstance(shape, Box):
+            return {
+                "box": [list(map(self.describe, (x, *side))) for x, side in shape.bounds.items()]
+            }
+        if isinstance(shape, Ball):
+            centre = [list(map(self.describe, pair)) for pair in shape.centre.items()]
+            return {"ball": centre, "radius": self.describe(shape.radius)}
+        assert isinstance(shape, SemialgebraicSet)
+        return {
+            "inequalities": [
+                self.describe(g) for g in shape.constraints if not isinstance(g, sp.Eq)
+            ],
+            "equalities": list(map(self.describe, shape.equalities)),
+            "bounds": shape.bounds and self.describe_set(shape.bounds),
+        }
+
+    def read_set(self, entry: Any) -> Any:
+        if "box" in entry:
+            return Box(
+                {self.read(x): (self.read(low), self.read(high)) for x, low, high in entry["box"]}
+            )
+        if "ball" in entry:
+            return Ball(
+                {self.read(x): self.read(c) for x, c in entry["ball"]}, self.read(entry["radius"])
+            )
+        equalities = [sp.Eq(self.read(h), 0, evaluate=False) for h in entry["equalities"]]
+        bounds = entry["bounds"] and self.read_set(entry["bounds"])
+        return SemialgebraicSet([*map(self.read, entry["inequalities"]), *equalities], bounds)
