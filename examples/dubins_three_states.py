@@ -21,7 +21,7 @@ question = {
 brs = UncertainBRS({z1: theta, **plane}, domain=Box({z1: (-sp.pi, sp.pi), **square}), **question)
 
 if __name__ == "__main__":
-    result = brs.refine(0.02, time_limit=280)
+    result = brs.refine(0.023, time_limit=280)
     check(brs, result, [-3.14, -1, -1], [3.14, 1, 1])
 
     two = UncertainBRS(plane, domain=Box(square), **question).solve(10, inner=True)

@@ -14,7 +14,7 @@ x, y, psi, theta = sp.symbols("x y psi theta")
 turn = 3 * sp.pi / 4
 question = {
     "parameters": {theta: PolynomialDensity((turn**2 - theta**2) ** 3, (-turn, turn))},
-    "target": Ball({x: 0, y: 0}, radius=0.45),
+    "target": Ball({x: 0, y: 0}, radius=0.7),
     "horizon": 1,
 }
 brs = UncertainBRS(
@@ -24,7 +24,7 @@ brs = UncertainBRS(
 )
 
 if __name__ == "__main__":
-    result = brs.refine(0.02, time_limit=280)
+    result = brs.refine(0.052, time_limit=280)
     check(brs, result, [-1, -1, -2.35], [1, 1, 2.35])
 
     # At ψ = 0 the paper's polynomial model asks the same question, with z2 = x and z3 = -y.

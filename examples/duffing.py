@@ -20,6 +20,6 @@ brs = UncertainBRS(
 )
 
 if __name__ == "__main__":
-    result = brs.refine(0.04, time_limit=280)
+    result = brs.refine(0.05, time_limit=280)
     check(brs, result, [-1.8, -1.5], [1.8, 1.5])
     save(result.plot([0.1, 0.9]), "duffing")

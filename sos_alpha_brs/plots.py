@@ -88,7 +88,11 @@ def alpha_sets(
 
     handles: list[Any] = _scenery(ax, result, grid)
     colours = plt.get_cmap("viridis")(np.linspace(0, 0.75, len(levels)))
-    styles = [(upper, "--", "outer"), (lower, "-", "inner"), (actual, ":", "true")]
+    styles: list[tuple[Any, Any, str]] = [
+        (upper, "--", "outer"),
+        (lower, "-", "inner"),
+        (actual, ":", "true"),
+    ]
     for alpha, colour in zip(levels, colours, strict=True):
         if lower is not None and alpha:
             band = np.minimum(upper - alpha + 1e-9, alpha - 1e-9 - lower)
@@ -138,7 +142,8 @@ def _curves(ax: Axes, x: Array, upper: Array, lower: Array | None, actual: Array
 
 def _scenery(ax: Axes, result: Result, grid: Plane) -> list[Patch]:
     """Shade the target, the obstacles, and what is outside the domain."""
-    system, handles = result._findings.system, []
+    system = result._findings.system
+    handles: list[Patch] = []
     values = dict(zip(system.states, np.moveaxis(grid.points, -1, 0), strict=True))
     for shapes, sign, colour, name in (
         (system.targets or (), 1, _TARGET, "target"),
@@ -181,6 +186,7 @@ def parameter_plane(
     success = trials.succeeds(system, states, parameters, rough=True).reshape(shape)
     ax.contourf(grid.axes[0], values, success.T, [0.5, 2], colors=[_TARGET], alpha=0.45)
     handles: list[Any] = [Patch(color=_TARGET, alpha=0.45, label="succeeds")]
+    style: Any
     for heights, style, name in (
         (result.v(np.insert(pairs, 0, 0, axis=1)) + result.margin, "--", "v(0) ≥ 0"),
         (result.w(pairs) - 1, ":", "w ≥ 1"),

@@ -23,7 +23,7 @@ from .model.points import read_points
 from .model.scaling import SIDES
 from .model.system import measure_within
 from .polynomials.exponents import Array
-from .programs.degree import Degree
+from .programs.degree import Degree, is_plain, overall
 from .runs.level_set import level_set_polynomial
 from .storage import files
 
@@ -176,10 +176,8 @@ class Result:
     @property
     def degree(self) -> int | Degree:
         """The degree that was solved at; after `refine`, the highest."""
-        degree = max(
-            (piece.certificate.degree for piece in self._findings.pieces), key=lambda d: d.total
-        )
-        return degree.states if degree.is_plain else degree
+        degree = max((piece.certificate.degree for piece in self._findings.pieces), key=overall)
+        return degree.states if is_plain(degree) else degree
 
     @property
     def status(self) -> str:

@@ -11,9 +11,14 @@ from .model.system import System
 Rows = list[tuple[str, str]]
 
 
+def _number(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 def _distribution(source: Any) -> str:
     if hasattr(source, "dist") and hasattr(source, "kwds"):
-        arguments = [*map(str, source.args), *(f"{k}={v}" for k, v in source.kwds.items())]
+        arguments = [*map(_number, source.args)]
+        arguments += [f"{name}={_number(value)}" for name, value in source.kwds.items()]
         return f"{source.dist.name}({', '.join(arguments)})"
     if hasattr(source, "free_symbols"):
         return readable(source)

@@ -73,7 +73,7 @@ class MeasureMoments:
                         f"expr must lie within the moments that were solved for, of degree at most "
                         f"{moments.degree}; got {show(expr)}. Solve at a higher degree"
                     )
-                total += series.coefficients @ moments.coefficients[place]
+                total += float(series.coefficients @ moments.coefficients[place])
         return float(total * weight)
 
     def __repr__(self) -> str:
@@ -114,5 +114,5 @@ def integral_of_w(findings: Findings) -> float:
     for piece in findings.root.cover("outer"):
         geometry = scaled(findings.system, piece.certificate.cell, "outer")
         w = piece.certificate.witness.polynomials["w"]
-        total += (domain_means(geometry, w.exponents) @ w.coefficients) * volume_of(geometry)
+        total += float(domain_means(geometry, w.exponents) @ w.coefficients) * volume_of(geometry)
     return float(total)

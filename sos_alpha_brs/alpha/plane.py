@@ -27,7 +27,7 @@ class Plane:
         """The curves that bound {values >= level}, each an array of rows (first, second)."""
         from contourpy import contour_generator
 
-        lines = contour_generator(*self.axes, values.T).lines(
+        lines = contour_generator(self.axes[0], self.axes[1], values.T).lines(
             level - 1e-9 if level > 1e-9 else level / 2
         )
         return [np.asarray(line, dtype=float) for line in lines]

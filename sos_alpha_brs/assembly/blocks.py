@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..polynomials import chebyshev
-from ..polynomials.exponents import Array, Integers, distinct, locate
+from ..polynomials.exponents import Array, Integers, Mask, distinct, locate
 from ..polynomials.series import Series
 from ..programs.description import Multipliers, Squares
 from .lowering import Identity, Sdp
@@ -87,7 +87,7 @@ def product_map(basis: Integers, factor: Series, space: Integers) -> sparse.csr_
     return sparse.csr_array(entries, shape=(len(space), len(basis)))
 
 
-def _even(exponents: Integers, flips: Integers) -> Array:
+def _even(exponents: Integers, flips: Integers) -> Mask:
     return np.asarray(~(exponents @ flips.T % 2).any(axis=1))
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..polynomials.exponents import Array, Integers, distinct
+from ..polynomials.exponents import Array, Integers, Mask, distinct
 from ..polynomials.series import Series
 from .lowering import Identity, Sdp
 
@@ -97,7 +97,7 @@ def find_symmetry(sdp: Sdp, respect_cost: bool = True) -> Symmetry:
     return Symmetry(np.array([flip for flip, _ in found]), tuple(images for _, images in found))
 
 
-def _significant(values: Array) -> Array:
+def _significant(values: Array) -> Mask:
     return np.asarray(np.abs(values) > _TOLERANCE * np.abs(values).max(initial=0))
 
 

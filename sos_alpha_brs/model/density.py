@@ -33,6 +33,7 @@ class PolynomialDensity:
     def __init__(self, expr: Any, support: Any) -> None:
         self._expr = symbolic.polynomial("PolynomialDensity expr", expr)
         symbols = symbolic.in_order(self._expr.free_symbols)
+        self._support: Any
         if isinstance(support, Set):
             self._support, symbols = support, support.symbols
         else:

@@ -269,7 +269,7 @@ def _discrete(name: str, source: Any, low: float, high: float) -> Discrete:
     middle, reach = float(quantile(0.5)), 16
     while True:  # widen until the tails are negligible; what stays outside counts as undecided
         first, last = max(low, middle - reach), min(high, middle + reach)
-        atoms = first + np.arange(round(last - first) + 1)
+        atoms: Array = first + np.arange(round(last - first) + 1, dtype=np.float64)
         masses = np.asarray(source.pmf(atoms), dtype=float)
         if first % 1:  # a fractional shift can round an atom off the grid that `pmf` knows
             masses = np.where(masses > 0, masses, source.cdf(atoms + 0.5) - source.cdf(atoms - 0.5))

@@ -93,7 +93,9 @@ class Scaled:
         first, last = self.system.domain.extent[x]
 
         def idle(gap: Any) -> bool:
-            return gap is sp.oo or (interval(gap, "a Box")[0] > 0 or (gap == 0 and not keep_touching))
+            return gap is sp.oo or (
+                interval(gap, "a Box")[0] > 0 or (gap == 0 and not keep_touching)
+            )
 
         below, above = idle(first - low), idle(high - last)
         if below and above:

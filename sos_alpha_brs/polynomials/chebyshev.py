@@ -26,7 +26,7 @@ def vandermonde(points: Array, exponents: Integers, dtype: type = np.float64) ->
     values: Array = np.ones((len(exponents), len(points)), dtype=dtype)
     for axis, top in enumerate(exponents.max(axis=0, initial=0)):
         if top:
-            table = np.ascontiguousarray(chebvander(points[:, axis], top).T, dtype=dtype)
+            table: Array = np.ascontiguousarray(chebvander(points[:, axis], top).T, dtype=dtype)
             for rows in batches(len(exponents), 16 * len(points)):
                 values[rows] *= table[exponents[rows, axis]]
     return values.T

@@ -15,37 +15,39 @@ MAX_DEGREE = 100
 
 @dataclass(frozen=True)
 class Degree:
-    """Separate limits on the degree of v and w in the states, in time and in the parameters.
+    """Separate limits on the degree of v in the states, in time and in the parameters.
 
-    One left out equals `states`. The total degree is at most the largest of the three.
+    One left out equals `states`. `total` limits the degree in all of them together, and by default
+    is the largest of the three.
     """
 
     states: int
     time: int | None = None
     parameters: int | None = None
+    total: int | None = None
 
     def __post_init__(self) -> None:
-        for name, least in (("states", 1), ("time", 1), ("parameters", 0)):
+        for name, least in (("states", 1), ("time", 1), ("parameters", 0), ("total", 1)):
             if name == "states" or getattr(self, name) is not None:
-                object.__setattr__(
-                    self, name, _checked(f"degree in {name}", getattr(self, name), least)
-                )
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether this is one total degree."""
-        return self.time is None and self.parameters is None
-
-    @property
-    def total(self) -> int:
-        return max(self.states, self.time or 0, self.parameters or 0)
+                value = _checked(f"degree in {name}", getattr(self, name), least)
+                object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         given = (f"{name}={value}" for name, value in vars(self).items() if value is not None)
         return f"Degree({', '.join(given)})"
 
     def __str__(self) -> str:
-        return str(self.states) if self.is_plain else repr(self)
+        return str(self.states) if is_plain(self) else repr(self)
+
+
+def is_plain(degree: Degree) -> bool:
+    """Whether it is one number."""
+    return degree == Degree(degree.states)
+
+
+def overall(degree: Degree) -> int:
+    """The total degree."""
+    return degree.total or max(degree.states, degree.time or 0, degree.parameters or 0)
 
 
 def _checked(name: str, value: Any, least: int) -> int:
@@ -64,7 +66,7 @@ def read_degree(value: Any) -> Degree:
 
 def space_of(degree: Degree, scaled: Scaled) -> Caps:
     """The polynomials that v is chosen from."""
-    caps = Caps.total(scaled.size, degree.total).without(scaled.still_axes)
+    caps = Caps.total(scaled.size, overall(degree)).without(scaled.still_axes)
     for axes, cap in (
         (scaled.state_axes, degree.states),
         ([0], degree.time),
@@ -72,3 +74,12 @@ def space_of(degree: Degree, scaled: Scaled) -> Caps:
     ):
         caps = caps.capped(axes, degree.states if cap is None else cap)
     return caps
+
+
+def space_of_w(degree: Degree, scaled: Scaled) -> Caps:
+    """One number is the degree of w too. Separate limits free w from that convention: its identities
+    are small and of even degree, and two more degrees in the states tighten an outer set by a fifth."""
+    caps, extra = space_of(degree, scaled).without([0]), 2 * (scaled.side == "outer")
+    if is_plain(degree):
+        return caps
+    return caps.mapped(lambda group, cap: cap + cap % 2 + extra * (scaled.state_axes[0] in group))

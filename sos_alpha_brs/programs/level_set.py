@@ -39,8 +39,8 @@ def above_indicator(scaled: Scaled, degree: int, allowed: Exact) -> Program:
 def below(scaled: Scaled, degree: int, ceilings: Sequence[Exact]) -> Program:
     """-slack <= q <= each ceiling, with slack >= 0.
 
-    The ceilings touch zero, so 0 <= q leaves no interior, and a product of two polynomials of the
-    module may lie just outside it. A dear slack mends both, and q never exceeds a ceiling.
+    A product of two polynomials of the module may lie just outside it, and then nothing fits
+    between it and zero. A dear slack keeps the program feasible.
     """
     one = exact.ring(scaled.size).constant(1)
     slack = Term("slack", one)

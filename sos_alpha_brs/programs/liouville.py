@@ -16,7 +16,7 @@ from ..errors import TooLargeError
 from ..model.scaling import Scaled
 from ..polynomials import exact, ranges
 from ..polynomials.exact import Exact, Rational
-from .degree import Degree, space_of
+from .degree import Degree, is_plain, space_of, space_of_w
 from .description import Constraint, Program, Term, identity_caps
 from .fits import Fits, stand_in
 
@@ -80,15 +80,14 @@ def _outside(name: str, shapes: Sequence[Shape]) -> list[Shape]:
 
 class _Builder:
     def __init__(self, scaled: Scaled, degree: Degree, fits: Fits) -> None:
-        self.scaled, self.tight = scaled, bool(fits) or not degree.is_plain
+        self.scaled, self.tight = scaled, bool(fits) or not is_plain(degree)
         self.ring = exact.ring(scaled.size)
         self.one = self.ring.constant(1)
         self.field = {
             axis: stand_in(scaled.field, fits, state)
             for state, axis in enumerate(scaled.state_axes)
         }
-        space = space_of(degree, scaled)
-        self.unknowns = {"v": space, "w": space.without([0])}
+        self.unknowns = {"v": space_of(degree, scaled), "w": space_of_w(degree, scaled)}
         self.constraints: list[Constraint] = []
         self.barriers: list[str] = []
 

@@ -10,9 +10,16 @@ from ..model.scaling import Scaled
 from ..polynomials import chebyshev, exact
 from ..polynomials.exponents import Array, Integers, distinct
 
-MIX = 0.01
-"""The weight of the plain mean in the focused objective."""
 _SOBOL_POINTS = 2**16
+
+
+def mix(share: float, states: int) -> float:
+    """The weight of the plain mean in the focused objective, when `share` of the pairs are the focus.
+
+    A w that is 0 on a small set must be large elsewhere, as 1/share or, on a line, its square. A
+    fixed weight would make w = 1 cheaper, and the inner set empty.
+    """
+    return float(0.01 * share ** max(1, 2 / states))
 
 
 def domain_points(scaled: Scaled, count: int) -> tuple[Array, float]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..programs.degree import Degree
+from ..programs.degree import Degree, overall
 from ..solvers import machine
 from ..solvers.cost import Cost, check_room, cost_of
 from .job import Job
@@ -49,9 +49,9 @@ def check_memory(jobs: Sequence[Job], room: float) -> None:
     degree = jobs[0].degree
     if (needed := need(degree)) <= room:
         return
-    families = [[Degree(d) for d in range(1, degree.total + 1)]]
+    families = [[Degree(d) for d in range(1, overall(degree) + 1)]]
     if jobs[0].cell.wide_axes:
-        families.append([Degree(d, parameters=1) for d in range(2, degree.total + 1)])
+        families.append([Degree(d, parameters=1) for d in range(2, overall(degree) + 1)])
     options = []
     for family in families:
         while len(family) > 1:  # bisection: the need rises with the degree

@@ -18,11 +18,11 @@ from ..model.measure import Cell
 from ..model.scaling import scaled
 from ..model.system import System
 from ..polynomials.series import Series
-from ..programs.degree import Degree
+from ..programs.degree import Degree, overall
 from ..programs.description import Program, Witness
 from ..programs.fits import Fits, choose_fits
 from ..programs.liouville import reach_program
-from ..programs.objective import MIX, domain_means, sample_means
+from ..programs.objective import domain_means, mix, sample_means
 from ..solvers import choice
 from ..solvers.outcome import Outcome, Settings, Watch
 from . import pairs
@@ -46,7 +46,7 @@ class Job:
     gap: float | None = None
 
     def fits(self) -> Fits:
-        return choose_fits(scaled(self.system, self.cell, self.side).field, self.degree.total)
+        return choose_fits(scaled(self.system, self.cell, self.side).field, overall(self.degree))
 
     def program(self) -> Program:
         """The program, with no cost yet."""
@@ -84,17 +84,14 @@ def run(job: Job, watch: Watch | None = None) -> Piece:
     exponents = program.unknowns["w"].exponents()
     cost, focus = domain_means(scaled(system, job.cell, job.side), exponents), None
     if job.objective == "focused":
-        inner = job.side == "inner"
-        focus = (
-            pairs.successes(system, job.cell, job.guide)
-            if inner
-            else pairs.failures(system, job.cell)
-        )
+        if job.side == "inner":
+            focus, share = pairs.successes(system, job.cell, job.guide)
+        else:
+            focus, share = pairs.failures(system, job.cell), 1.0
         if not focus.weights.any():  # nothing to exclude, so no program can do better than none
             return undecided(job, "optimal")
-        cost = MIX * cost + sample_means(
-            focus.rows(system, job.cell, job.side), focus.weights, exponents
-        )
+        rows = focus.rows(system, job.cell, job.side)
+        cost = mix(share, len(system.states)) * cost + sample_means(rows, focus.weights, exponents)
     program = replace(program, cost={"w": cost})
     # Past a gap of 1e-4 the bounds hardly move. Small programs go on, as the digits cost nothing.
     gap = job.gap or (1e-6 if program.unknowns["v"].count() < 300 else 1e-4)

@@ -33,6 +33,8 @@ from .job import solve_program, witness_of
 from .progress import Progress
 
 _SLACK_PRICE = 100.0
+_ROOM = 1e-4
+"""What each program of the paper's form may add to w**k, which touches zero."""
 
 
 def level_set_polynomial(
@@ -79,7 +81,7 @@ class _Cell:
     def integral(self, q: Series) -> Series:
         """∫ q dμ over the cell."""
         states, moments, errors = self._moments(q.exponents)
-        error = (np.abs(q.coefficients) @ errors + q.error) * INFLATE
+        error = float(np.abs(q.coefficients) @ errors + q.error) * INFLATE
         return Series.collect(states, q.coefficients * moments, error)
 
     def _mean(self, space: Caps) -> Array:
@@ -126,16 +128,16 @@ class _Cell:
         and products gets there, each step linear in its unknown."""
         w = self._polynomial("w") + exact.rational(self.certificate.w_margin)
 
-        def under(*ceilings: Exact) -> Series:
-            return self._solve(level_set.below(self.scaled, self.degree, ceilings), -1).polynomials[
-                "q"
-            ]
+        def under(ceiling: Exact, power: int) -> Series:
+            ceilings = [self.one, ceiling + exact.rational(_ROOM * power / k)]
+            program = level_set.below(self.scaled, self.degree, ceilings)
+            return self._solve(program, -1).polynomials["q"]
 
         if k * w.total_degree() <= 2 * self.degree:
-            return under(self.one, w**k)
-        first = power = under(self.one, w)
+            return under(w**k, k)
+        first = q = under(w, power := 1)
         for bit in f"{k:b}"[1:]:
-            power = under(exact.from_series(power) ** 2)
+            q = under(exact.from_series(q) ** 2, power := 2 * power)
             if bit == "1":
-                power = under(exact.from_series(power) * exact.from_series(first))
-        return power
+                q = under(exact.from_series(q) * exact.from_series(first), power := power + 1)
+        return q

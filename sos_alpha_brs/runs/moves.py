@@ -87,8 +87,8 @@ class Move:
 
 
 def ladder(states: int, parameters: int) -> Degree:
-    """Time needs about three fifths of the degree of the states."""
-    return Degree(states, min(states, max(4, 2 * round(0.3 * states))), min(parameters, states))
+    """Time needs about two thirds of the degree of the states."""
+    return Degree(states, min(states, max(4, 2 * round(0.33 * states))), min(parameters, states))
 
 
 class Planner:
@@ -112,7 +112,7 @@ class Planner:
         states += states < MAX_DEGREE and size(states + 1, parameters) <= 1.25 * size(
             states, parameters
         )
-        parameters += size(states, parameters + 1) <= 1.1 * size(states, parameters)
+        parameters += size(states, parameters + 1) <= 1.02 * size(states, parameters)
         return ladder(states, parameters)
 
     def seconds(self, survey: Survey, degree: Degree, rate: float = _NOMINAL_RATE) -> float:
@@ -143,7 +143,9 @@ class Planner:
         if not survey.cell.wide_axes:
             return next((Move(d) for d in raised if self.affordable(survey, d)), None)
         frozen, now = Survey(survey.system, survey.hard_value(), 256), self.seconds(survey, degree)
-        by_shape = split_failed or self._frozen_gap(frozen, states) > min(0.5 * survey.gap(), 0.7 * allowed)
+        by_shape = split_failed or self._frozen_gap(frozen, states) > min(
+            0.5 * survey.gap(), 0.7 * allowed
+        )
         while by_shape and raised and raised[-1].states + 2 <= MAX_DEGREE:
             further = self._filled(survey, raised[-1].states + 2, parameters)
             if self.seconds(survey, further) > max(_CHEAP, _LEAP * now) or not self.affordable(

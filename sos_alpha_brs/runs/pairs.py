@@ -72,28 +72,28 @@ def failures(system: System, cell: Cell) -> Pairs:
     return pairs[~pairs.succeed(system)]
 
 
-def successes(system: System, cell: Cell, outer: Certificate | None) -> Pairs:
-    """Pairs that succeed, sought where `outer` allows success, so that small targets are found."""
+def successes(system: System, cell: Cell, outer: Certificate | None) -> tuple[Pairs, float]:
+    """Pairs that succeed, and roughly their share of all pairs.
+
+    They are sought where `outer` allows success, so that small targets are found.
+    """
     count = 2 * _WANTED
     while True:
         pairs = draw(system, cell, count, 0.25)
         heights = np.zeros(len(pairs)) if outer is None else pairs.heights(system, outer)
         allowed = np.flatnonzero(heights >= 0)
+        tried = pairs[allowed[: 2 * _WANTED]]
         if len(allowed) >= _WANTED / 2 or count >= _MOST:
             break
         count = min(_MOST, 4 * count)
-    tried = pairs[allowed[: 2 * _WANTED]]
     found = tried[tried.succeed(system)]
-    if len(found) < _FEW and len(
-        allowed
-    ):  # the outer set is loose too: look where its v is highest
+    share = len(found) / max(1, len(tried)) * len(allowed) / len(pairs)
+    if len(found) < _FEW and len(allowed):  # the outer set is loose too: look where v is highest
         pairs = draw(system, cell, _MOST, 0.25)
-        order = (
-            np.arange(len(pairs)) if outer is None else np.argsort(-pairs.heights(system, outer))
-        )
-        tried = pairs[order[: 4 * _WANTED]]
+        heights = np.zeros(len(pairs)) if outer is None else pairs.heights(system, outer)
+        tried = pairs[np.argsort(-heights, kind="stable")[: 4 * _WANTED]]
         found += tried[tried.succeed(system)]
-    return _spread(system, cell, found)
+    return _spread(system, cell, found), max(share, 1 / _MOST)
 
 
 def _spread(system: System, cell: Cell, found: Pairs) -> Pairs:

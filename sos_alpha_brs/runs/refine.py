@@ -112,7 +112,9 @@ class _Search:
         jobs: list[Job] = []
         splits, marked = [], 0.0
         for leaf in sorted(self.leaves, key=lambda leaf: -leaf.undecided):
-            own = allowed / min(1, len(self.leaves) * leaf.mass + 1e-9)  # a light cell may stay wide
+            own = allowed / min(
+                1, len(self.leaves) * leaf.mass + 1e-9
+            )  # a light cell may stay wide
             move = self.planner.choose(leaf.survey, leaf.degree, own, leaf.split_failed)
             if move is None:
                 continue

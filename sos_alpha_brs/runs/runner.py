@@ -34,7 +34,7 @@ class Runner:
     def __init__(
         self, executor: Any, time_limit: Any, progress: Any, checkpoint: Checkpoint
     ) -> None:
-        self._client = (
+        self._client: Any = (
             executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
         )
         if hasattr(executor, "get_executor"):  # a Dask client
@@ -43,7 +43,8 @@ class Runner:
             raise InputTypeError(
                 f"executor must be a concurrent.futures.Executor or a Dask client; got {show(executor)}"
             )
-        self.executor, self.checkpoint = executor, checkpoint
+        self.executor: Any = executor
+        self.checkpoint = checkpoint
         self.begun, self.interrupted = time.time(), False
         self.deadline = self.begun + (
             math.inf if time_limit is None else positive("time_limit", time_limit)

@@ -30,6 +30,9 @@ def integrate(
     It takes at least `steps` steps, and shows `watch` that many `moments` of each, the end last.
     A trajectory that cannot be followed, as at a blow-up, ends as NaN.
     """
+    live: Integers
+    time: Array
+    step: Array
     ends, live = start.copy(), np.arange(start.shape[1])
     state, time, step = start.copy(), np.zeros(len(live)), np.full(len(live), 0.3 / steps)
     rate = field(time, state, live)
@@ -60,9 +63,8 @@ def integrate(
         if finished.any():
             ends[:, live[finished]] = state[:, finished]
             kept = np.flatnonzero(~finished)
-            live, state, rate, time, step = (
-                a.take(kept, -1) for a in (live, state, rate, time, step)
-            )
+            live, time, step = live[kept], time[kept], step[kept]
+            state, rate = state.take(kept, axis=1), rate.take(kept, axis=1)
     raise SolverError(
         f"the dynamics are too stiff to simulate in {_MOST_STEPS} steps. Shorten the horizon, or "
         "replace the fastest states by their steady values"

@@ -111,7 +111,7 @@ def trajectories(system: System, states: Array, parameters: Array, count: int) -
                 integrate(
                     leg(number),
                     path[-1],
-                    lambda z, _: (np.abs(z) > 1e6).any(axis=(0, 1)),
+                    lambda z, _: np.abs(z).max(axis=(0, 1), initial=0) > 1e6,
                     1e-9,
                     1,
                     1,

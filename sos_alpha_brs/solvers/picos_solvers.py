@@ -94,10 +94,11 @@ def as_problem(sdp: BlockSdp) -> tuple[Any, list[Any], list[Posed]]:
 
 def solve_with_picos(sdp: BlockSdp, solver: str, settings: Settings) -> Outcome:
     kept, falls = sdp.independent_columns()
+    price = np.abs(sdp.cost).max(initial=0) or 1.0  # their tolerances suit a cost of size 1
     equations = tuple(
         replace(equation, matrix=equation.matrix[:, kept]) for equation in sdp.equations
     )
-    problem, unknowns, posed = as_problem(BlockSdp(sdp.cost[kept] * (not falls), equations))
+    problem, unknowns, posed = as_problem(BlockSdp(sdp.cost[kept] / price * (not falls), equations))
     status, solution = run_picos(problem, solver, settings)
     if solution is None or falls:
         return Outcome("unbounded" if falls and status == "optimal" else status)
@@ -106,6 +107,7 @@ def solve_with_picos(sdp: BlockSdp, solver: str, settings: Settings) -> Outcome:
     y[kept] = np.ravel([unknown.np for unknown in unknowns])
     moments = (equation.moments() for equation in posed)
     duals = [
-        np.zeros(len(e.space)) if m is None else m for e, m in zip(equations, moments, strict=True)
+        np.zeros(len(e.space)) if m is None else m * price
+        for e, m in zip(equations, moments, strict=True)
     ]
     return Outcome(status, BlockSolution(y, [equation.factors() for equation in posed], duals))

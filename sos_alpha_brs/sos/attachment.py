@@ -104,11 +104,8 @@ def fresh_name(problem: Any, stem: str) -> str:
 
 def check_size(spaces: Sequence[Caps], generators: int, degree: object) -> None:
     """Refuse identities whose Gram matrices cannot even be written down."""
-    needed = sum(
-        (1 + generators) * caps.half().count() ** 2 * 12.0 * 2 ** min(caps.size, 5)
-        + 16.0 * caps.count() ** 2 / 4
-        for caps in spaces
-    )
+    entries = sum((1 + generators) * caps.half().count() ** 2 for caps in spaces)
+    needed = 150.0 * entries * 2 ** min(spaces[0].size, 3)  # each spreads over that many terms
     check_room(needed, machine.free_memory(), f"degree {degree}", "Lower the degree")
 
 

@@ -66,9 +66,8 @@ class Multiplier(SOSConstraint):
     def get_chol_factor(self) -> Array:
         """A lower triangular L with Q = L L'. It exists for a singular Q too."""
         values, vectors = np.linalg.eigh(self._solved(self._gram.value))
-        return np.asarray(
-            np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T @ self._change, mode="r").T
-        )
+        root = (vectors * np.sqrt(np.maximum(values, 0))).T @ self._change
+        return np.asarray(np.linalg.qr(root)[1].T)
 
     def pexpect(self, expr: Any) -> Any:
         """The pseudoexpectation of `expr` times this multiplier's generator."""

@@ -51,7 +51,7 @@ def _law(law: Law, axes: list[int], extent: Cell, codec: Codec, arrays: Arrays) 
     with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError):
         for recipe in _recipes(law.source):
             rebuilt = scipy_law("parameters", _scipy(recipe))
-            if np.array_equal(*(own.mass(probes[:-1], probes[1:]) for own in (law, rebuilt))):
+            if (law.mass(probes[:-1], probes[1:]) == rebuilt.mass(probes[:-1], probes[1:])).all():
                 return {"scipy": recipe}
     support = [_text(law.low[0]), _text(law.high[0])]
     if isinstance(law, Discrete):
@@ -137,7 +137,7 @@ def _recipe(source: Any) -> dict[str, Any]:
 def _wrapped_family(made: type) -> str | None:
     """The name of the family that `stats.make_distribution` made a class from."""
     for method in vars(made).values():
-        family = getattr(method, "__self__", None)
+        family: Any = getattr(method, "__self__", None)
         if isinstance(family, _FAMILIES) and type(family) is type(
             getattr(stats, family.name, None)
         ):

@@ -22,7 +22,7 @@ from .pieces import describe_piece, read_piece
 
 def save(path: Any, findings: Findings) -> None:
     target, system, arrays = container.read_path("path", path), findings.system, Arrays()
-    content = {"model": describe_system(system, arrays), "parameters": None}
+    content: dict[str, Any] = {"model": describe_system(system, arrays), "parameters": None}
     if findings.measure is not system.measure:
         content["parameters"] = describe_measure(
             findings.measure, system.extent, Codec(system.symbols), arrays

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..model.scaling import SIDES, scaled
 from ..model.system import System
 from ..polynomials.exponents import Caps, Integers, degree_in
 from ..polynomials.series import Series
-from ..programs.degree import Degree, space_of
+from ..programs.degree import Degree, overall, space_of
 from ..programs.description import Multipliers, Squares, Witness
 from ..programs.liouville import reach_program
 from .container import Arrays, require
@@ -46,7 +47,7 @@ def describe_piece(piece: Piece, arrays: Arrays) -> dict[str, Any]:
         }
         for name, own in certificate.witness.multipliers.items()
     }
-    series = {
+    series: dict[str, Mapping[Any, Series]] = {
         "fits": certificate.fits,
         "polynomials": certificate.witness.polynomials,
         "moments": piece.moments,
@@ -92,7 +93,7 @@ def read_piece(entry: Any, system: System, cell: Cell, arrays: Arrays) -> Piece:
     require(side in SIDES, "a certificate has no side")
     geometry = scaled(system, cell, side)
     require(space_of(degree, geometry).count() <= _MOST_TERMS, "a degree is far too large")
-    room = Caps.total(geometry.size, degree.total + 1)
+    room = Caps.total(geometry.size, overall(degree) + 1)
     fits = {
         int(state): series(part, room, float(part["error"]))
         for state, part in entry["fits"].items()
@@ -116,12 +117,8 @@ def read_piece(entry: Any, system: System, cell: Cell, arrays: Arrays) -> Piece:
     margin, w_margin = map(float, entry["margins"])
     certificate = Certificate(side, cell, degree, fits, witness, margin, w_margin)
     verify(system, certificate)
-    told = entry["report"]
-    report = Report(
-        *(str(told[key]) for key in ("solver", "objective", "status")),
-        int(told["steps"]),
-        *(float(told[key]) for key in ("seconds", "flops", "share")),
-    )
+    kinds = vars(Report("", "", ""))
+    report = Report(**{key: type(blank)(entry["report"][key]) for key, blank in kinds.items()})
     return Piece(
         certificate,
         report,

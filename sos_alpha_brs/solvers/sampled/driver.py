@@ -84,7 +84,7 @@ class _Run:
             dual_residual = np.abs(step.dual).max(initial=0) + point.shortfall
             if self.settings.watch:
                 self.settings.watch(self.steps, value * self.price * self.size, gap)
-            feasible = step.residual <= self.settings.residual * max(1.0, abs(value))
+            feasible = step.residual <= self.settings.residual
             score = value + 100 * step.residual
             if feasible and score < least:
                 self.best, least = point, score
@@ -94,7 +94,7 @@ class _Run:
                 return "unbounded" if falls else "optimal"
             if self.best_gap <= self.settings.gap:
                 return "unbounded" if falls else "optimal"
-            if feasible and value < -_DIVERGED:
+            if value < -_DIVERGED and step.residual <= 1e-9 * abs(value):
                 return "unbounded"
             reach = np.abs(self.cost - step.dual).max(initial=0) + point.shortfall + path.PENALTY
             if self.best is None and bound > _DIVERGED * reach:

@@ -10,6 +10,7 @@ H = B' M^-1 B.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -194,8 +195,7 @@ def _add_at(matrix: Array, indices: Integers, part: Array) -> None:
         matrix.T[np.ix_(indices, indices)] += part.T
         return
     runs = [
-        (slice(a, b), slice(indices[a], indices[b - 1] + 1))
-        for a, b in zip(edges[:-1], edges[1:], strict=True)
+        (slice(a, b), slice(indices[a], indices[b - 1] + 1)) for a, b in itertools.pairwise(edges)
     ]
     for number, (own_columns, columns) in enumerate(runs):
         for own_rows, rows in runs[number:]:
