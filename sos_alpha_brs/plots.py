@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from .alpha import diagnosis
+from .alpha.findings import Findings
 from .alpha.plane import Plane, plane
 from .arguments import real, show, whole
 from .errors import InputError, InputTypeError
@@ -21,8 +22,10 @@ from .model.points import read_points
 from .model.symbolic import evaluate
 from .model.system import System
 from .polynomials.exponents import Array
-from .result import Result
 from .simulation import monte_carlo, trials
+
+if TYPE_CHECKING:
+    from .result import Result
 
 __all__ = ["alpha_sets", "calibration", "densities", "parameter_plane", "trajectories"]
 
@@ -31,7 +34,7 @@ _TARGET, _OBSTACLE, _OUTSIDE = "#f2a541", "#555555", "#e4e4e4"
 
 
 def _system(result: Any) -> System:
-    if not isinstance(result, Result):
+    if not isinstance(getattr(result, "_findings", None), Findings):
         raise InputTypeError(f"result must be what solve() returns; got {show(result)}")
     return result._findings.system
 

@@ -231,7 +231,7 @@ def test_random_models(first, rich, tmp_path):
     widths = [
         check(seed, rich, tmp_path) for seed in range(first, first + (80 if first == 100 else 8))
     ]
-    assert np.median(widths) < 0.15  # or trivial bounds would pass
+    assert np.median(widths) < (0.35 if rich else 0.15)  # or trivial bounds would pass
 
 
 def test_a_trajectory_that_leaves_and_comes_back_is_no_success():

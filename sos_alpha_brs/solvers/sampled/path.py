@@ -70,6 +70,8 @@ class Step:
     def take(self, check_time: Callable[[], None]) -> Iterate:
         newton, point, spectra = self.newton, self.point, self.point.spectra
         newton.factor(check_time)
+        # Seven products, one eigendecomposition (4 n**3) and six Cholesky factors a block.
+        newton.flops += 20 * sum(len(spectrum) ** 3 for spectrum in spectra)
         self._slack = [np.zeros((1, 1))] * len(spectra)
         blocks, image = [-np.diag(v).T for v in spectra], [-a for a in self._reached]
         if point.shortfall:
