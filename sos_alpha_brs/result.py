@@ -20,8 +20,8 @@ from .arguments import choice, flag, real, whole
 from .certificate.margin import verify
 from .errors import InputError, LooseBoundWarning
 from .model.points import read_points
+from .model.reweighting import measure_within
 from .model.scaling import SIDES
-from .model.system import measure_within
 from .polynomials.exponents import Array
 from .programs.degree import Degree, is_plain, overall
 from .runs.level_set import level_set_polynomial

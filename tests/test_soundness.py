@@ -295,3 +295,16 @@ def test_units_do_not_matter(scale, shift, smooth):
     plain = bounds(1.0, 0.0)
     assert plain[0].max() == pytest.approx(1, abs=1e-3)
     assert np.abs(bounds(scale, shift) - plain).max() < 1e-3
+
+
+def test_a_wall_that_sympy_cannot_call_finite_is_still_a_wall():
+    box, line = Box({x: (-1, sp.tan(sp.sin(1)))}), Box({x: (-3, 3)})
+    as_target = drift(0, domain=line, target=box).solve(4, inner=True)
+    as_obstacle = drift(0, domain=line, target=None, avoid=box).solve(4, inner=True)
+    assert as_target.lower([0, 2.5]).tolist() == [1, 0]
+    assert as_obstacle.upper([0, 2.5]).tolist() == [0, 1]
+
+
+def test_a_constraint_that_is_identically_zero_changes_nothing():
+    domain = SemialgebraicSet([0, (x + 1) ** 2 - x**2 - 2 * x - 1], Box({x: (-1, 1)}))
+    assert drift(domain=domain).solve(4, inner=True).lower(0.5) > 0.9

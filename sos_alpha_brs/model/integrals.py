@@ -8,7 +8,7 @@ from ..polynomials import chebyshev
 from ..polynomials.exponents import Array, Integers
 from ..polynomials.frame import Frame
 from .density import DensityLaw
-from .laws import Discrete, Law
+from .laws import Discrete, Law, Tabulated
 from .measure import Cell, Measure
 
 _PARTS = 2**18
@@ -42,6 +42,11 @@ def _of_masses(
     if isinstance(law, Discrete):
         inside = (law.atoms > start[0]) & (law.atoms <= high[0])
         points, masses, reach = frame.to_box(law.atoms[inside, None]), law.masses[inside], 0.0
+    elif isinstance(law, Tabulated):  # its own steps are the finest parts that it vouches for
+        edges = law.edges[(law.edges >= start[0]) & (law.edges <= high[0]), None]
+        angles = np.arccos(frame.to_box(edges).clip(-1, 1))
+        points, masses = np.cos((angles[1:] + angles[:-1]) / 2), law.mass(edges[:-1], edges[1:])
+        reach = float(masses @ -np.diff(angles[:, 0]) / 2 / (masses.sum() or 1))
     else:
         # T_k(cos φ) = cos kφ, so on a part of even angle it is within k times half that of its middle.
         angles = np.linspace(np.pi, 0, 2 * _PARTS + 1)[:, None]

@@ -6,7 +6,6 @@ at least? Mass that no law vouches for counts against both bounds.
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -14,14 +13,14 @@ import numpy as np
 from scipy import stats
 
 from ..arguments import show
-from ..errors import InputError, InputTypeError
+from ..errors import InputError
 from ..polynomials import exact
 from ..polynomials.enclosure import interval
 from ..polynomials.exponents import Array, Mask
 from ..polynomials.series import ROUNDING
-from . import symbolic
 
-_MOST_ATOMS = 10**6
+_CIRCULAR = ("vonmises", "vonmises_line", "wrapcauchy")
+"""SciPy wraps their samples and not their distribution functions, which are what bounds use."""
 
 
 class Law(ABC):
@@ -87,7 +86,7 @@ class Continuous(Law):
         self.source = self._scipy = source
         self.low, self.high = (np.array([float(end)]) for end in source.support())
 
-    def _quantile(self, levels: Any) -> Array:
+    def quantile(self, levels: Any) -> Array:
         inverse = self._scipy.ppf if hasattr(self._scipy, "ppf") else self._scipy.icdf
         return np.asarray(inverse(levels), dtype=float)
 
@@ -109,6 +108,8 @@ class Continuous(Law):
         return ends[:, 1] - ends[:, 0]
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
+        if getattr(getattr(self._scipy, "dist", None), "name", None) in _CIRCULAR:
+            return self.quantile(rng.random(count))[:, None]
         if hasattr(self._scipy, "rvs"):
             return np.asarray(self._scipy.rvs(size=count, random_state=rng), dtype=float)[:, None]
         return np.asarray(self._scipy.sample(count, rng=rng), dtype=float)[:, None]
@@ -118,8 +119,8 @@ class Continuous(Law):
 
     def extent(self, tail_mass: float) -> tuple[Array, Array]:
         share = tail_mass / max(1, int(np.isinf([self.low, self.high]).sum()))
-        low = self.low if np.isfinite(self.low[0]) else self._quantile([share])
-        return low, self.high if np.isfinite(self.high[0]) else self._quantile([1 - share])
+        low = self.low if np.isfinite(self.low[0]) else self.quantile([share])
+        return low, self.high if np.isfinite(self.high[0]) else self.quantile([1 - share])
 
     def sample_in(
         self, rng: np.random.Generator, count: int, low: Array, high: Array
@@ -200,85 +201,3 @@ class Tabulated(Continuous):
         first = np.searchsorted(self.edges, low[:, 0]).clip(max=len(self.edges) - 1)
         last = np.searchsorted(self.edges, high[:, 0], side="right") - 1
         return np.asarray(self.levels[np.maximum(first, last)] - self.levels[first])
-
-
-def scipy_law(name: str, source: Any) -> Law:
-    """The law of a number, a histogram (counts, edges) or a SciPy distribution."""
-    if isinstance(source, Law):
-        return source
-    if isinstance(source, tuple | list):
-        source = _histogram(name, source)
-    if not (hasattr(source, "cdf") and hasattr(source, "support")):
-        try:
-            return Known(symbolic.number(name, source))
-        except InputTypeError:
-            raise InputTypeError(
-                f"{name} must be a SciPy distribution of one variable, a PolynomialDensity, a "
-                f"histogram (counts, edges) or a number; got {show(source)}"
-            ) from None
-    try:
-        with np.errstate(invalid="ignore"):
-            low, high = (np.asarray(end, dtype=float) for end in source.support())
-    except TypeError:
-        raise InputTypeError(
-            f"{name} must be a distribution with its arguments filled in, such as "
-            f"stats.beta(2, 5); got {show(source)}"
-        ) from None
-    if low.ndim or high.ndim or not low <= high:
-        raise InputError(
-            f"{name} must be one distribution with valid arguments and no NaN; "
-            f"its support is ({low}, {high})"
-        )
-    family = getattr(source, "dist", source)
-    kinds = {kind.__name__ for kind in type(source).__mro__}
-    if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
-        return _discrete(name, source, float(low), float(high))
-    if low == high:
-        raise InputError(f"{name} must have a support of some width; got ({low}, {high})")
-    return Continuous(source)
-
-
-def _histogram(name: str, pair: Any) -> Any:
-    try:
-        counts, edges = (np.asarray(part, dtype=float) for part in pair)
-        valid = counts.ndim == 1 and edges.shape == (len(counts) + 1,)
-    except (TypeError, ValueError):
-        valid = False
-    if not valid:
-        raise InputTypeError(
-            f"{name} must be a distribution; a pair is read as numpy.histogram's (counts, edges). "
-            f"Got {show(pair)}. For a range, use stats.uniform(low, high - low)"
-        )
-    finite = np.isfinite(counts).all() and np.isfinite(edges).all()
-    if not (finite and counts.min() >= 0 and counts.sum() > 0 and (np.diff(edges) > 0).all()):
-        raise InputError(
-            f"{name} must be a histogram with rising edges and counts that are at least 0 and "
-            f"not all 0; got {show(pair)}"
-        )
-    return stats.rv_histogram((counts, edges), density=False)
-
-
-def _discrete(name: str, source: Any, low: float, high: float) -> Discrete:
-    family = getattr(source, "dist", source)
-    if hasattr(family, "xk"):
-        atoms = np.asarray(family.xk, dtype=float) + (low - float(family.xk[0]))
-        masses = np.asarray(family.pk, dtype=float) / math.fsum(family.pk)
-        kept = atoms[masses > 0]
-        return Discrete(source, atoms, masses, (kept[0], kept[-1]))
-    quantile = source.ppf if hasattr(source, "ppf") else source.icdf
-    middle, reach = float(quantile(0.5)), 16
-    while True:  # widen until the tails are negligible; what stays outside counts as undecided
-        first, last = max(low, middle - reach), min(high, middle + reach)
-        atoms: Array = first + np.arange(round(last - first) + 1, dtype=np.float64)
-        masses = np.asarray(source.pmf(atoms), dtype=float)
-        if first % 1:  # a fractional shift can round an atom off the grid that `pmf` knows
-            masses = np.where(masses > 0, masses, source.cdf(atoms + 0.5) - source.cdf(atoms - 0.5))
-        if masses.sum() > 1 - 1e-12 or (first, last) == (low, high) or reach > _MOST_ATOMS:
-            break
-        reach *= 4
-    if not 0.99 < masses.sum() < 1 + 1e-9:
-        raise InputError(
-            f"{name} must have its mass on at most {_MOST_ATOMS} points, one apart; "
-            f"those near its median hold {masses.sum():.3g}"
-        )
-    return Discrete(source, atoms, masses, (low, high))

@@ -14,8 +14,9 @@ from ..errors import InputError, InputTypeError
 from ..polynomials.exponents import Array, Mask
 from . import symbolic
 from .density import DensityLaw, PolynomialDensity
-from .laws import Discrete, Known, Law, scipy_law
+from .laws import Discrete, Known, Law
 from .sets import Set
+from .sources import scipy_law
 
 MOST_SEPARATE_ATOMS = 16
 

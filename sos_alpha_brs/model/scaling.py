@@ -25,7 +25,7 @@ from ..polynomials.exponents import Array, Mask
 from ..polynomials.frame import Frame
 from ..polynomials.series import Series
 from .measure import Cell
-from .sets import Ball, Box, Set, cuts
+from .sets import Ball, Box, Set, cuts, is_finite
 from .system import System
 
 SIDES = ("outer", "inner")
@@ -72,7 +72,9 @@ class Scaled:
 
     def _generators(self, name: str, expressions: Iterable[Any], grow: int) -> tuple[Exact, ...]:
         parts = map(Encloser(self.size, self._values, name), expressions)
-        return tuple(exact.normalised(part.numerator + grow * part.error) for part in parts)
+        generators = (exact.normalised(part.numerator + grow * part.error) for part in parts)
+        # 0 >= 0 holds everywhere, but would put everything in the closure of the complement too.
+        return tuple(g for g in generators if not g.is_zero())
 
     def _set(self, name: str, shape: Set, grow: int) -> tuple[Exact, ...]:
         both_ways = [sign * h for h in shape.equalities for sign in (1, -1)]
@@ -80,9 +82,7 @@ class Scaled:
         if isinstance(shape, Box):
             touching = name == "target" and self.side == "outer"
             inequalities = tuple(self._slab(x, *side, touching) for x, side in shape.bounds.items())
-        generators = self._generators(name, (*inequalities, *both_ways), grow)
-        # 0 >= 0 holds everywhere, but would put everything in the closure of the complement too.
-        return tuple(g for g in generators if not g.is_zero())
+        return self._generators(name, (*inequalities, *both_ways), grow)
 
     def _slab(self, x: Any, low: Any, high: Any, keep_touching: bool) -> Any:
         """A quadratic that, within the domain, is >= 0 just where low <= x <= high.
@@ -92,19 +92,19 @@ class Scaled:
         """
         first, last = self.system.domain.extent[x]
 
-        def idle(gap: Any) -> bool:
-            return gap is sp.oo or (
-                interval(gap, "a Box")[0] > 0 or (gap == 0 and not keep_touching)
-            )
+        def idle(end: Any, gap: Any) -> bool:
+            if not is_finite(end):
+                return True
+            return bool(interval(gap, "a Box")[0] > 0 or (gap == 0 and not keep_touching))
 
-        below, above = idle(first - low), idle(high - last)
+        below, above = idle(low, first - low), idle(high, high - last)
         if below and above:
             return sp.S.One
         if below and interval(high - first, "a Box")[0] > 0:
             low = 2 * first - last
         if above and interval(last - low, "a Box")[0] > 0:
             high = 2 * last - first
-        return sp.Mul(*(wall for wall, end in ((x - low, low), (high - x, high)) if end.is_finite))
+        return sp.Mul(*(wall for wall, end in ((x - low, low), (high - x, high)) if is_finite(end)))
 
     @property
     def state_axes(self) -> list[int]:

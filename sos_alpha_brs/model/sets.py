@@ -70,10 +70,15 @@ def read_side(name: str, pair: Any) -> tuple[Any, Any]:
         infinite if _is(end, infinite) else symbolic.number(name, end)
         for end, infinite in ((low, -sp.oo), (high, sp.oo))
     ]
-    finite = all(end.is_finite for end in ends)
+    finite = all(map(is_finite, ends))
     if finite and interval(ends[0], name)[1] >= interval(ends[1], name)[0]:
         raise InputError(f"{name} must have low < high; got {show(pair)}")
     return ends[0], ends[1]
+
+
+def is_finite(end: Any) -> bool:
+    """SymPy's own `is_finite` is None for some plain constants, such as tan(sin(1))."""
+    return end not in (sp.oo, -sp.oo)
 
 
 def _is(value: Any, infinite: Any) -> bool:
@@ -92,7 +97,7 @@ class Box(Set):
         }
         inequalities, extent = [], {}
         for x, (low, high) in self._bounds.items():
-            walls = [wall for wall, end in ((x - low, low), (high - x, high)) if end.is_finite]
+            walls = [wall for wall, end in ((x - low, low), (high - x, high)) if is_finite(end)]
             if walls:
                 inequalities.append(math.prod(walls))
             if len(walls) == 2:

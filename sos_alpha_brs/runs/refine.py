@@ -17,9 +17,10 @@ from ..programs.degree import Degree
 from .budget import check_memory
 from .fixed import skeleton, with_pieces
 from .job import Job
-from .moves import Move, Planner, Survey
+from .moves import Move, Planner
 from .progress import logger
 from .runner import Runner
+from .survey import Survey
 
 _PATIENCE = 4
 """Rounds without a gain of 2% before giving up."""

@@ -79,7 +79,7 @@ def add_module_constraint(
     parts = affine.split(polynomial, symbols)
     for part in parts.values():
         symbolic.polynomial("expr", part)
-    return ModuleConstraint(problem, parts, shape, symbols or (sp.Dummy("x"),), degree)
+    return ModuleConstraint(problem, parts, shape, symbols, degree)
 
 
 class ModuleConstraint:
@@ -93,9 +93,10 @@ class ModuleConstraint:
         symbols: Sequence[Any],
         degree: Any,
     ) -> None:
+        constant_only, symbols = not symbols, symbols or (sp.Dummy("x"),)
         placement = place(region, symbols, [parts.get(1, sp.S.Zero)])
         self._frame, self._symbols = placement.frame, tuple(symbols)
-        self._bounded = placement.bounded or isinstance(symbols[0], sp.Dummy)
+        self._bounded = placement.bounded or constant_only
         encloser = Encloser(len(symbols), self._frame.values(symbols), "expr")
         self._parts = {key: encloser(part) for key, part in {1: sp.S.Zero, **parts}.items()}
         self._inequalities = (*region.inequalities, *placement.products)

@@ -78,7 +78,8 @@ def write(path: Path, kind: str, content: Any, arrays: Arrays) -> None:
     data = body(content, arrays)
     if len(data) > MOST_BYTES or data.index(b"\n") >= _MOST_JSON:
         raise FileError(f"a file may hold {MOST_BYTES} bytes; this result needs {len(data)}")
-    heading = f"sos-alpha-brs format {VERSION}, {kind}, {len(data)} bytes, sha256 {hashlib.sha256(data).hexdigest()}\n"
+    digest = hashlib.sha256(data).hexdigest()
+    heading = f"sos-alpha-brs format {VERSION}, {kind}, {len(data)} bytes, sha256 {digest}\n"
     target = path.resolve()
     draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:

@@ -12,9 +12,10 @@ from scipy import stats
 
 from ..errors import LooseBoundWarning
 from ..model.density import DensityLaw, PolynomialDensity
-from ..model.laws import Discrete, Known, Law, Tabulated, scipy_law
+from ..model.laws import Continuous, Discrete, Known, Law, Tabulated
 from ..model.measure import Cell, Measure
 from ..model.sets import Set
+from ..model.sources import scipy_law
 from .container import Arrays, require
 from .expressions import Codec
 
@@ -44,8 +45,13 @@ def _law(law: Law, axes: list[int], extent: Cell, codec: Codec, arrays: Arrays) 
             else list(map(codec.describe, support))
         )
         return {"density": codec.describe(law.source.expr), "support": where}
-    edges = np.unique(np.linspace(extent.low[axes[0]], extent.high[axes[0]], _TABLE + 1))
-    probes = np.r_[-np.inf, edges[::1021], np.inf][:, None]
+    edges = np.linspace(extent.low[axes[0]], extent.high[axes[0]], _TABLE + 1)
+    if isinstance(law, Continuous):  # look where the mass is, however narrow that is
+        own = law.quantile(np.linspace(0, 1, 258)[1:-1])
+    else:
+        own = law.nodes(0, law.low, law.high)[0][:, 0]
+    probes = np.unique(np.r_[-np.inf, edges[::1021], own[np.isfinite(own)], np.inf])[:, None]
+    edges = np.unique(np.r_[edges, probes[1:-1, 0]])
     # SciPy has no public way to take some distributions apart, so a recipe counts only if what it
     # rebuilds gives the very same masses.
     with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError):
@@ -88,6 +94,8 @@ def _floats(text: Any) -> Any:
 def _recipes(source: Any) -> Iterator[dict[str, Any]]:
     """Ways that might rebuild a SciPy distribution."""
     kind = type(source).__name__
+    if not type(source).__module__.startswith(("scipy.", "abc")):
+        return
     if hasattr(source, "dist"):
         arguments = {
             "args": list(map(_text, source.args)),
@@ -96,14 +104,15 @@ def _recipes(source: Any) -> Iterator[dict[str, Any]]:
         yield from ({"frozen": recipe, **arguments} for recipe in _recipes(source.dist))
     elif type(source) is stats.rv_histogram:
         counts, edges = source._histogram
-        yield from (
-            {"counts": _text(counts), "edges": _text(edges), "density": d} for d in (False, True)
-        )
+        for density in (False, True):
+            if np.array_equal(
+                source._hcdf, stats.rv_histogram((counts, edges), density=density)._hcdf
+            ):
+                yield {"counts": _text(counts), "edges": _text(edges), "density": density}
     elif hasattr(source, "xk"):
         yield {"values": _text(source.xk), "masses": _text(source.pk)}
-    elif isinstance(source, _FAMILIES):
-        if type(source) is type(getattr(stats, source.name)):
-            yield {"family": source.name}
+    elif _is_scipys(source):
+        yield {"family": source.name}
     elif kind == "Mixture":
         yield {
             "mixture": [_recipe(part) for part in source.components],
@@ -134,13 +143,17 @@ def _recipe(source: Any) -> dict[str, Any]:
     return next(_recipes(source), {})
 
 
+def _is_scipys(family: Any) -> bool:
+    """Whether it is the family that SciPy has under its name."""
+    named = vars(stats).get(getattr(family, "name", ""))
+    return isinstance(named, _FAMILIES) and type(family) is type(named)
+
+
 def _wrapped_family(made: type) -> str | None:
     """The name of the family that `stats.make_distribution` made a class from."""
     for method in vars(made).values():
         family: Any = getattr(method, "__self__", None)
-        if isinstance(family, _FAMILIES) and type(family) is type(
-            getattr(stats, family.name, None)
-        ):
+        if _is_scipys(family):
             return str(family.name)
     return None
 

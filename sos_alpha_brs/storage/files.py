@@ -11,7 +11,8 @@ from typing import Any
 from ..alpha.findings import Findings, Node
 from ..errors import CertificateError, FileError
 from ..model.measure import Cell, Measure
-from ..model.system import System, check_known_values
+from ..model.reweighting import check_known_values
+from ..model.system import System
 from . import container
 from .container import Arrays, require
 from .distributions import describe_measure, read_parameters

@@ -86,3 +86,9 @@ def test_a_blow_up_is_failure():
     assert drift(0, dynamics={x: 50 * x**3}, target=None).simulate(
         [0.05, 0.9], 1
     ).probability.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("law", [stats.vonmises(4, loc=3), stats.wrapcauchy(0.5, loc=2)])
+def test_angles_are_not_wrapped(law):
+    brs = drift(law, dynamics={x: theta / 10}, target=Box({x: (0.3, 1)}))
+    assert brs.simulate(0, 4000).probability == pytest.approx(law.sf(3), abs=0.03)

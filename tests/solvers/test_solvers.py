@@ -3,13 +3,9 @@ import numpy as np
 import picos
 import pytest
 import sympy as sp
-from scipy import linalg, stats
+from scipy import linalg
 
-from sos_alpha_brs import Ball, Box, Degree, SolverError, UncertainBRS
-from sos_alpha_brs.assembly.blocks import Reduction
-from sos_alpha_brs.assembly.lowering import lower
-from sos_alpha_brs.assembly.symmetry import find_symmetry
-from sos_alpha_brs.runs.job import Job
+from sos_alpha_brs import Ball, Box, LooseBoundWarning, SolverError, UncertainBRS
 from sos_alpha_brs.solvers import machine, picos_solvers
 from sos_alpha_brs.solvers.sampled import dense, newton, sampling
 from tests.models import drift, drift_truth, grid, solved, theta, x, y
@@ -68,31 +64,35 @@ def test_an_unlicensed_mosek_is_not_called_infeasible():
     assert "infeasible" not in str(caught.value)
 
 
-def test_the_task_that_mosek_is_handed_is_our_program(monkeypatch):
-    """Read the task back through MOSEK's own interface, and put a known solution into it."""
-    system = drift(stats.uniform(-0.5, 1))._system
-    sdp = lower(Job(system, "outer", system.extent, Degree(3)).program())
-    problem, _, posed = picos_solvers.as_problem(Reduction(sdp, find_symmetry(sdp)).reduced)
-    problem.solve(solver="qics", primals=None)
-    seen = {}
+def test_the_task_that_mosek_is_handed_has_our_optimum(monkeypatch):
+    """Read the task back through MOSEK's own interface, and solve that with another solver."""
+    copy = picos.Problem()
 
-    class StopError(Exception):
-        pass
+    def transcribe(task, *_):
+        scalars = picos.RealVariable("x", task.getnumvar())
+        sides = [task.getdimbarvarj(j) for j in range(task.getnumbarvar())]
+        grams = [picos.SymmetricVariable(f"X{j}", side) for j, side in enumerate(sides)]
+        rows = [0 * scalars[0] for _ in range(task.getnumcon())]
+        for i, j, value in zip(*task.getatrip(), strict=True):
+            rows[i] += value * scalars[j]
+        for i, j, a, b, value in zip(*task.getbarablocktriplet()[1:], strict=True):
+            rows[i] += value * (1 if a == b else 2) * grams[j][a, b]
+        kinds, levels, _ = task.getconboundslice(0, len(rows))
+        assert set(kinds) == {mosek.boundkey.fx}
+        assert set(task.getvarboundslice(0, len(scalars))[0]) == {mosek.boundkey.fr}
+        assert task.getobjsense() == mosek.objsense.minimize
+        copy.add_list_of_constraints([r == b for r, b in zip(rows, levels, strict=True)])
+        copy.add_list_of_constraints([gram >> 0 for gram in grams])
+        copy.set_objective("min", picos.Constant(list(task.getc())) | scalars)
+        raise SolverError("transcribed")
 
-    def inspect(task, *_):
-        seen["sides"] = [task.getdimbarvarj(j) for j in range(task.getnumbarvar())]
-        seen["rows"], seen["bounds"] = task.getnumcon(), task.getconboundslice(0, task.getnumcon())
-        raise StopError
-
-    monkeypatch.setattr(mosek.Task, "optimize", inspect)
-    with pytest.raises(StopError):
-        picos_solvers.run_picos(problem, "mosek", picos_solvers.Settings())
-    assert sorted(seen["sides"]) == sorted(gram.shape[0] for p in posed for gram in p.grams)
-    kinds, low, high = seen["bounds"]
-    assert set(kinds) == {mosek.boundkey.fx}
-    assert seen["rows"] >= sum(len(p.equality) for p in posed)
-    assert sorted(np.abs(low))[-2:] == sorted(np.abs(high))[-2:] == [0, 1]  # the 1 of w - v - 1
-    assert picos.settings.SOLVER_BLACKLIST == []
+    monkeypatch.setattr(mosek.Task, "optimize", transcribe)
+    monkeypatch.setattr(picos_solvers, "mosek_complaint", lambda: None)
+    with pytest.warns(LooseBoundWarning) as caught:
+        drift().solve(4, solver="mosek")
+    assert "transcribed" in str(caught[0].message)
+    copy.solve(solver="cvxopt", rel_ipm_opt_tol=1e-6, abs_ipm_opt_tol=1e-6)
+    assert copy.value == pytest.approx(0.77977, abs=1e-4)
 
 
 def test_a_direction_solves_the_textbook_system():

@@ -159,8 +159,9 @@ def test_a_residual_is_not_taken_for_zero():
     assert -1e-5 < problem.value - constraint.margin() <= -2e-7
     problem[gamma].value = 0.0
     assert constraint.margin() >= 2e-7
-    with pytest.raises(InputError, match="bounds="):
-        minimise(x, [x >= 0])[1].margin()
+    for symbol in (x, sp.Dummy("u")):
+        with pytest.raises(InputError, match="bounds="):
+            minimise(symbol, [symbol >= 0])[1].margin()
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,8 @@ def test_a_distribution_of_the_users_own_is_kept_as_a_true_table(tmp_path):
     assert (loaded.lower(POINTS) <= drift_truth(POINTS, law)).all()
     assert (drift_truth(POINTS, law) <= loaded.upper(POINTS)).all()
     assert loaded.upper(POINTS) == pytest.approx(result.upper(POINTS), abs=1e-3)
+    polynomials = [own.level_set_polynomial(6)(POINTS) for own in (loaded, result)]
+    assert polynomials[0] == pytest.approx(polynomials[1], abs=5e-3)
 
 
 def test_a_name_stays_text(tmp_path):
@@ -171,7 +173,8 @@ def forge(path, change):
     content = json.loads(text)
     change(content, content["tree"]["children"])
     body = json.dumps(content).encode() + b"\n" + numbers
-    heading = f"sos-alpha-brs format 1, result, {len(body)} bytes, sha256 {hashlib.sha256(body).hexdigest()}\n"
+    digest = hashlib.sha256(body).hexdigest()
+    heading = f"sos-alpha-brs format 1, result, {len(body)} bytes, sha256 {digest}\n"
     path.write_bytes(heading.encode() + body)
 
 
@@ -243,3 +246,12 @@ def test_the_command_line(tmp_path, capsys):
     assert cli.main(["verify", str(file)]) == 1
     assert "truncated" in capsys.readouterr().err
     assert cli.main(["demo", "--output", str(tmp_path / "no" / "a.png")]) == 1
+
+
+@pytest.mark.parametrize("density", [True, False])
+def test_a_narrow_histogram_comes_back_as_it_was(density, tmp_path):
+    law = stats.rv_histogram(([9, 1], [0.0001, 0.0002, 0.0025]), density=density)
+    for given in (law, law(loc=0.1)):
+        solved(drift, 4, True).with_parameters({theta: given}).save(tmp_path / "r")
+        back, step = load(tmp_path / "r").parameters[theta], given.support()[0] + 0.0001
+        assert back.cdf(step) == pytest.approx(9 / 32 if density else 0.9)

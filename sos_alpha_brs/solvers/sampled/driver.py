@@ -75,7 +75,7 @@ class _Run:
         assert self.newton is not None
         point = path.start(self.newton, len(self.kept))
         least, idle = np.inf, 0
-        marks = np.full(3, np.inf)
+        marks = np.full(4, np.inf)
         while True:
             step = path.Step(self.newton, self.cost, point)
             value, gap = dense.inner(self.cost, point.y), point.gap
@@ -101,9 +101,9 @@ class _Run:
                 return "infeasible"
             if self.best_gap < 1e-2 and 10 * step.residual > gap:
                 return self.ending()
-            progress = np.array(
-                [gap, step.residual + self.settings.residual, 1 / (1 + abs(value) + abs(bound))]
-            )
+            # Residuals count until they are negligible, and objectives while they grow.
+            errors = step.residual + self.settings.residual, dual_residual + 1e-9
+            progress = np.r_[gap, errors, 1 / (1 + abs(value) + abs(bound))]
             advanced = (progress < 0.9 * marks).any() and (feasible or self.best is None)
             marks, idle = np.minimum(marks, progress), 0 if advanced else idle + 1
             if idle >= _PATIENCE or not np.isfinite(progress).all():
