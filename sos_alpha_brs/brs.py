@@ -38,9 +38,9 @@ class UncertainBRS:
         dynamics: Each state's derivative. The key order is the column order of every array of points.
         parameters: Each parameter's SciPy distribution, `PolynomialDensity`, histogram
             (counts, edges) or known value. A tuple of symbols takes a joint `PolynomialDensity`.
-        domain: The set X, which must bound every state.
+        domain: The set X, which must bound every state. Required.
         target: A set, or a list of sets for their union. None asks only to stay safe.
-        horizon: The time T.
+        horizon: The time T. Required.
         time: The symbol of time, if the dynamics use it.
         avoid: Obstacles.
         reach: "at" to be in the target at T, or "by" to get there at any time up to T.
@@ -51,10 +51,10 @@ class UncertainBRS:
         self,
         dynamics: Mapping[Any, Any],
         parameters: Mapping[Any, Any] | None = None,
-        *,
-        domain: Set,
+        domain: Set | None = None,
         target: Set | Sequence[Set] | None = None,
-        horizon: Any,
+        horizon: Any = None,
+        *,
         time: Any = None,
         avoid: Set | Sequence[Set] | None = None,
         reach: str = "at",

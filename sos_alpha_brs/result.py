@@ -211,6 +211,9 @@ class Result:
             self._findings, self.width if self._findings.inner else None, self.notes
         )
 
+    def __reduce__(self) -> tuple[type, tuple[Findings]]:
+        return Result, (self._findings,)  # what has been cached cannot be pickled
+
     def __repr__(self) -> str:
         return summary.as_text("Result", self._rows())
 

@@ -88,11 +88,13 @@ def find_symmetry(sdp: Sdp, respect_cost: bool = True) -> Symmetry:
     )
     for rule in distinct(np.vstack([np.zeros((1, size), dtype=np.int64), *rules]))[0]:
         candidates = candidates[candidates @ rule % 2 == 0]
+    # They form a subspace, and so do the first 2**k. A larger group costs more to walk than it saves.
+    candidates = candidates[: 256 if used.sum() <= 10 else 16]
     found = [
         (flip, images) for flip in candidates if (images := _images(sdp, flip, twins)) is not None
     ]
     flips = {tuple(flip) for flip, _ in found}
-    if len(flips) <= 256 and any(tuple(a ^ b) not in flips for a, _ in found for b, _ in found):
+    if any(tuple(a ^ b) not in flips for a, _ in found for b, _ in found):
         return no_symmetry(sdp)  # near misses at the tolerance: no group
     return Symmetry(np.array([flip for flip, _ in found]), tuple(images for _, images in found))
 

@@ -18,7 +18,7 @@ from ..polynomials.frame import Frame
 from ..polynomials.series import ROUNDING, Series
 from . import symbolic
 from .laws import Law
-from .sets import Box, Set, cuts, read_side
+from .sets import Box, Set, check_decided, cuts, read_side
 
 _GRID_CELLS = 2**18
 _BOUNDARY_CELLS = 2**19
@@ -82,6 +82,7 @@ class DensityLaw(Law):
                 f"{name} must have a support that bounds {', '.join(map(str, symbols))} on both "
                 f"sides, with no equality; got {show(source.support)}"
             )
+        check_decided(name, support, support.extent)
         sides = [[interval(end, name) for end in support.extent[s]] for s in symbols]
         self.low = np.array([exact.below(low[0]) for low, _ in sides])
         self.high = np.array([exact.above(high[1]) for _, high in sides])

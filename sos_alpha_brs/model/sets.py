@@ -161,7 +161,9 @@ class SemialgebraicSet(Set):
         if not isinstance(bounds, Box | None):
             raise InputTypeError(f"SemialgebraicSet bounds must be a Box; got {show(bounds)}")
         listed = isinstance(constraints, Iterable) and not isinstance(constraints, str)
-        read = [pair for item in (constraints if listed else [constraints]) for pair in _read(item)]
+        items = list(constraints) if listed else [constraints]
+        read = [pair for item in items for pair in _read(item)]
+        self._decided = any(item is sp.true for item in items)
         self._bounds = bounds
         self._cuts = tuple(g for g, is_equality in read if not is_equality)
         super().__init__(
@@ -189,11 +191,8 @@ class SemialgebraicSet(Set):
 def _read(item: Any) -> list[tuple[Any, bool]]:
     """A constraint as pairs (polynomial, whether it is an equality)."""
     name = "each constraint of a SemialgebraicSet"
-    if item is sp.true:  # SymPy has already decided it, from the symbols' assumptions
-        raise InputError(
-            f"{name} must depend on a symbol; got True. SymPy decides `x >= 0` at once for a "
-            "symbol declared positive: pass the expression `x` in its place"
-        )
+    if item is sp.true:
+        return []
     if item is sp.false or isinstance(item, bool):
         raise InputError(
             f"{name} must be an inequality in symbols; got {item}. Write an equality as "
@@ -220,6 +219,24 @@ def cuts(shape: Set) -> tuple[Any, ...]:
     if isinstance(shape, SemialgebraicSet):
         return shape._cuts
     return () if isinstance(shape, Box) else shape.inequalities
+
+
+def check_decided(name: str, shape: Set, extent: Mapping[Any, tuple[Any, Any]] | None) -> None:
+    """SymPy turns `x >= 0` into True for a symbol declared positive, and the constraint is lost.
+
+    That is harmless if every symbol keeps to its declared sign on `extent`, and else it is refused.
+    """
+    if isinstance(shape, SemialgebraicSet) and shape._decided:
+        strays = (
+            (x.is_nonnegative and interval(low, name)[0] < 0)
+            or (x.is_nonpositive and interval(high, name)[1] > 0)
+            for x, (low, high) in (extent or {}).items()
+        )
+        if extent is None or any(strays):
+            raise InputError(
+                f"{name} must keep all its constraints, and SymPy has turned one of {show(shape)} "
+                "into True, from a symbol's declared sign. Pass the expression `x` in place of `x >= 0`"
+            )
 
 
 def read_set(name: str, value: Any) -> Set:

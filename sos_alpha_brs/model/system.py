@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..polynomials.enclosure import interval
 from . import symbolic
 from .measure import Cell, Measure
-from .sets import Set, read_set
+from .sets import Set, check_decided, read_set
 
 MOST_CELLS = 4096
 
@@ -110,6 +110,9 @@ def read_system(
             f"{show(measure.symbols)} have more"
         )
     obstacles = () if avoid is None else _sets("avoid", avoid, states)
+    for name, shapes in (("domain", [domain]), ("target", targets or ()), ("avoid", obstacles)):
+        for shape in shapes:
+            check_decided(name, shape, domain.extent)
     return System(
         states, field, time, length, domain, targets, obstacles, reach, measure, tail, extent
     )

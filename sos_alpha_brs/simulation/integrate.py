@@ -7,6 +7,7 @@ would slow all the others and hide in their average. Only its tableau is used he
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import RK45
@@ -22,14 +23,24 @@ Watch = Callable[[Array, Integers], Mask]
 _MOST_STEPS = 200_000
 
 
-def integrate(
-    field: Field, start: Array, watch: Watch, tolerance: float, steps: int, moments: int
-) -> Array:
+class Accuracy(NamedTuple):
+    """At least `steps` steps are taken, and the watcher sees so many `moments` of each, the end last.
+
+    With `patience`, a trajectory is given up after that many steps. Without, too many is an error.
+    """
+
+    tolerance: float
+    steps: int
+    moments: int
+    patience: int | None = None
+
+
+def integrate(field: Field, start: Array, watch: Watch, accuracy: Accuracy) -> Array:
     """The states at time 1, or where `watch` ended a trajectory. States should be of size 1.
 
-    It takes at least `steps` steps, and shows `watch` that many `moments` of each, the end last.
     A trajectory that cannot be followed, as at a blow-up, ends as NaN.
     """
+    tolerance, steps, moments, patience = accuracy
     live: Integers
     time: Array
     step: Array
@@ -38,7 +49,7 @@ def integrate(
     rate = field(time, state, live)
     fractions = np.arange(1, moments + 1) / moments
     dense = fractions[:, None] ** np.arange(1, RK45.P.shape[1] + 1) @ RK45.P.T
-    for _ in range(_MOST_STEPS):
+    for _ in range(patience or _MOST_STEPS):
         if not len(live):
             return ends
         step = np.minimum(np.minimum(step, 1 / steps), 1 - time)
@@ -65,6 +76,9 @@ def integrate(
             kept = np.flatnonzero(~finished)
             live, time, step = live[kept], time[kept], step[kept]
             state, rate = state.take(kept, axis=1), rate.take(kept, axis=1)
+    if patience or not len(live):
+        ends[:, live] = np.nan
+        return ends
     raise SolverError(
         f"the dynamics are too stiff to simulate in {_MOST_STEPS} steps. Shorten the horizon, or "
         "replace the fastest states by their steady values"

@@ -12,10 +12,11 @@ from ..model.sets import Set
 from ..model.symbolic import evaluate
 from ..model.system import System
 from ..polynomials.exponents import Array, Integers, Mask
-from .integrate import Field, integrate
+from .integrate import Accuracy, Field, integrate
 
 CHUNK = 2**13
 """Trajectories followed at once: few enough to stay in the cache."""
+_ROUGH = Accuracy(1e-5, 8, 8, patience=600)
 
 
 class _Flow:
@@ -87,7 +88,7 @@ def _follow(flow: _Flow, states: Array, rough: bool) -> Mask:
         lambda time, z, which: flow.rates(time, z, live[which]),
         flow.frame.to_box(states[live]).T.copy(),
         lambda path, which: judge(flow.values(path), live[which]),
-        *((1e-5, 8, 8) if rough else (max(1e-9, 10 * flow.frame.jitter.max()), 16, 16)),
+        _ROUGH if rough else Accuracy(max(1e-9, 10 * flow.frame.jitter.max()), 16, 16),
     )
     if system.reach == "at":
         landed = True if system.targets is None else _in_any(system.targets, flow.values(ends))
@@ -112,9 +113,7 @@ def trajectories(system: System, states: Array, parameters: Array, count: int) -
                     leg(number),
                     path[-1],
                     lambda z, _: np.abs(z).max(axis=(0, 1), initial=0) > 1e6,
-                    1e-9,
-                    1,
-                    1,
+                    Accuracy(1e-9, 1, 1),
                 )
             )
     return flow.frame.from_box(np.transpose(path, (2, 0, 1)))

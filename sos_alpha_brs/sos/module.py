@@ -16,7 +16,7 @@ from ..assembly.lowering import identity
 from ..certificate.margin import deficits
 from ..errors import InputError, InputTypeError
 from ..model import symbolic
-from ..model.sets import SemialgebraicSet, Set
+from ..model.sets import SemialgebraicSet, Set, check_decided
 from ..polynomials import exact
 from ..polynomials.enclosure import Encloser, Enclosure
 from ..polynomials.exponents import Caps
@@ -62,6 +62,7 @@ def add_module_constraint(
         variables if isinstance(variables, Iterable) else [] if variables is None else [variables]
     )
     named = [*(symbolic.symbol("each of variables", x) for x in listed), *shape.symbols]
+    check_decided("region", shape, None)
     earlier = {x for attachment in attachments(problem) for x in attachment.statement.symbols}
     symbols = tuple(dict.fromkeys([*named, *symbolic.in_order(earlier & polynomial.free_symbols)]))
     if region is None and variables is None and polynomial.free_symbols and not symbols:

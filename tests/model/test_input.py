@@ -1,5 +1,7 @@
 """Input as people type it, and what is refused."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,6 +111,7 @@ REFUSALS = [
     (lambda: drift(target=[]), "at least one set"),
     (lambda: drift(target=None, reach="by"), "needs a target"),
     (lambda: drift(reach="buy"), "Did you mean 'by'"),
+    (lambda: drift(horizon=None), "horizon must be"),
     (lambda: drift(horizon=0), "horizon must be positive"),
     (lambda: drift(horizon=float("nan")), "horizon must be finite"),
     (lambda: drift(tail_mass=0), "tail_mass"),
@@ -201,3 +204,26 @@ def test_a_query_outside_the_domain_is_not_extrapolated():
     for query in (result.upper, result.lower, result.beta):
         assert query(outside).tolist() == [0, 0, 0, 0]
     assert result.lower(1.0) > 0.9
+
+
+def test_many_symmetric_states_are_refused_without_walking_every_flip():
+    states = sp.symbols("x:30")
+    brs = UncertainBRS({s: -s for s in states}, domain=Ball(dict.fromkeys(states, 0), 1), horizon=1)
+    with pytest.raises(Error, match="too large"):
+        brs.solve(12)
+
+
+def test_a_constraint_that_sympy_decides_is_dropped_only_where_that_is_harmless():
+    def model(low):
+        domain = SemialgebraicSet([twin >= 0, twin <= 1], Box({twin: (low, 2)}))
+        return UncertainBRS({twin: -1}, {}, domain, None, 0.5)
+
+    assert model(0).solve(4, inner=True).lower([0.25, 0.75]).tolist() == [0, 1]
+    with pytest.raises(Error, match="declared sign"):
+        model(-1)
+
+
+def test_a_result_that_has_been_queried_can_be_pickled():
+    result = solved(drift, 8, True)
+    before = result.lower(0.2)
+    assert pickle.loads(pickle.dumps(result)).lower(0.2) == before
