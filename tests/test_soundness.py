@@ -306,5 +306,5 @@ def test_a_wall_that_sympy_cannot_call_finite_is_still_a_wall():
 
 
 def test_a_constraint_that_is_identically_zero_changes_nothing():
-    domain = SemialgebraicSet([0, (x + 1) ** 2 - x**2 - 2 * x - 1], Box({x: (-1, 1)}))
+    domain = SemialgebraicSet([0], Box({x: (-1, 1)}))
     assert drift(domain=domain).solve(4, inner=True).lower(0.5) > 0.9

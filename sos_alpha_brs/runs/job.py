@@ -83,6 +83,7 @@ def run(job: Job, watch: Watch | None = None) -> Piece:
     system, program = job.system, job.program()
     exponents = program.unknowns["w"].exponents()
     cost, focus = domain_means(scaled(system, job.cell, job.side), exponents), None
+    size = 1.0
     if job.objective == "focused":
         if job.side == "inner":
             focus, share = pairs.successes(system, job.cell, job.guide)
@@ -91,12 +92,14 @@ def run(job: Job, watch: Watch | None = None) -> Piece:
         if not focus.weights.any():  # nothing to exclude, so no program can do better than none
             return undecided(job, "optimal")
         rows = focus.rows(system, job.cell, job.side)
-        cost = mix(share, len(system.states)) * cost + sample_means(rows, focus.weights, exponents)
+        weight = mix(share, len(system.states))
+        size = float(np.clip(3e-4 / weight, 1, 1e3))  # w grows until its plain mean counts
+        cost = weight * cost + sample_means(rows, focus.weights, exponents)
     program = replace(program, cost={"w": cost})
     # Past a gap of 1e-4 the bounds hardly move. Small programs go on, as the digits cost nothing.
     gap = job.gap or (1e-6 if program.unknowns["v"].count() < 300 else 1e-4)
     outcome, solution = solve_program(
-        program, job.solver, Settings(job.deadline, gap, watch=watch), respect_cost=False
+        program, job.solver, Settings(job.deadline, gap, size=size, watch=watch), respect_cost=False
     )
     if solution is None:
         return undecided(job, outcome.status)

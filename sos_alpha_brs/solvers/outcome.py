@@ -16,11 +16,13 @@ STATUSES = ("optimal", "stalled", "time limit", "interrupted", "infeasible", "un
 class Settings:
     """`deadline` is on the clock of `time.time`, which machines share. `gap` is the duality gap to
     stop at, and `residual` the most by which an identity may miss, both for data of size 1.
+    `size` is how much larger than the data the solution is expected to be.
     `watch(step, value, gap)` hears of every step."""
 
     deadline: float = math.inf
     gap: float = 1e-7
     residual: float = 1e-5
+    size: float = 1.0
     max_steps: int = 100
     watch: Watch | None = None
 

@@ -73,7 +73,7 @@ class _Run:
     def solve(self) -> str:
         falls = self._prepare()
         assert self.newton is not None
-        point = path.start(self.newton, len(self.kept))
+        point = path.start(self.newton, len(self.kept), self.settings.size)
         least, idle = np.inf, 0
         marks = np.full(4, np.inf)
         while True:

@@ -43,9 +43,9 @@ class Iterate:
         return sum(dense.inner(spectrum, spectrum) for spectrum in self.spectra)
 
 
-def start(newton: Newton, width: int) -> Iterate:
+def start(newton: Newton, width: int, size: float) -> Iterate:
     sizes = [len(block.vectors) for e in newton.equations for block in e.blocks]
-    x, s = _START_X, _START_S
+    x, s = _START_X * size, _START_S
     return Iterate(
         [np.eye(n, order="F") * (x / s) ** 0.25 for n in sizes],
         [np.full(n, (x * s) ** 0.5) for n in sizes],
