@@ -29,7 +29,7 @@ def job_cost(job: Job) -> Cost:
 
 def seconds_for(cost: Cost, rate: float) -> float:
     """The time at a given rate of matrix products."""
-    return cost.flops / (0.85 * rate) + cost.seconds
+    return cost.flops / (0.7 * rate) + cost.seconds
 
 
 def estimate(jobs: Sequence[Job]) -> Estimate:

@@ -16,7 +16,7 @@ from .budget import job_cost, seconds_for
 from .runner import Runner
 from .survey import Survey
 
-_NOMINAL_RATE = 4e10
+_NOMINAL_RATE = 5e10
 """Choices use this rate and not the machine's, so that a run can be repeated and resumed."""
 _LEAP, _CHEAP = 20.0, 30.0
 """A move may cost `_LEAP` times the last, or `_CHEAP` nominal seconds if that is more."""

@@ -14,7 +14,7 @@ from . import machine
 from .choice import SAMPLED
 
 _STEPS = 14
-_OVERHEAD = 6e7
+_OVERHEAD = 2e7
 """Bytes for BLAS's buffers and the batches of sampling, whatever the size."""
 
 
@@ -49,7 +49,7 @@ def _cost(sizes: list[_Size], width: float, solver: str) -> Cost:
             sum(s * s for s in size.sides),
         )
         rows, entries = rows + m, entries + squares / 2
-        held += m * m + m * n + 2 * m * across + 26 * squares
+        held += m * m + m * n + 2 * m * across + 20 * squares
         scratch = max(scratch, m * n + n * n)
         flops += m * m * (across + m / 3 + n) + m * n * n + 9 * m * squares
         seconds += 4e-4 * len(size.sides) + 5e-7 * squares
