@@ -13,7 +13,7 @@ from sos_alpha_brs import Result, UncertainBRS
 def save(ax: Axes, name: str) -> None:
     """Write the figure into the folder named on the command line, or the current one."""
     path = Path(sys.argv[1] if len(sys.argv) > 1 else ".") / f"{name}.png"
-    ax.get_figure(root=True).savefig(path, dpi=100)
+    ax.figure.savefig(path, dpi=100)
     print(f"Wrote {path}")
 
 

@@ -78,7 +78,7 @@ def space_of(degree: Degree, scaled: Scaled) -> Caps:
 
 def space_of_w(degree: Degree, scaled: Scaled) -> Caps:
     """One number is the degree of w too. Separate limits free w from that convention: its identities
-    are small and of even degree, and two more degrees in the states tighten an outer set by a fifth."""
+    are small and of even degree, and two more degrees in the states tighten an outer set cheaply."""
     caps, extra = space_of(degree, scaled).without([0]), 2 * (scaled.side == "outer")
     if is_plain(degree):
         return caps
