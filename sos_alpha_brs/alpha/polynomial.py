@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..model.points import read_points
 from ..model.scaling import scaled
+from ..polynomials.exact import to_sympy
 from ..polynomials.exponents import Array
 from ..polynomials.frame import Frame
 from ..polynomials.series import Series
@@ -57,9 +58,7 @@ class Polynomial:
             inside = [
                 sp.And(self._symbols[axis] >= low, self._symbols[axis] <= high)
                 for axis in self._split_axes()
-                for low, high in [
-                    [sp.Rational(int(end.p), int(end.q)) for end in frame.sides[axis]]
-                ]
+                for low, high in [map(to_sympy, frame.sides[axis])]
             ]
             branches.append((frame.expression(series, self._symbols), sp.And(*inside)))
         return sp.Piecewise(*branches)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx, fmpz_poly
 
 from .exponents import Integers
@@ -27,6 +28,10 @@ def ring(size: int) -> Any:
 def rational(value: float) -> Rational:
     """The number that a float is."""
     return fmpq(*float(value).as_integer_ratio())
+
+
+def to_sympy(value: Rational) -> Any:
+    return sp.Rational(int(value.p), int(value.q))
 
 
 def nearest(value: Rational) -> float:

@@ -86,7 +86,7 @@ class Frame:
         return sp.Add(
             *(
                 sp.Mul(
-                    sp.Float(sp.Rational(int(value.p), int(value.q)), digits),
+                    sp.Float(exact.to_sympy(value), digits),
                     *(symbol ** int(power) for symbol, power in zip(symbols, row, strict=True)),
                 )
                 for row, value in polynomial.terms()

@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..model.measure import Cell
+from ..model.system import System
 from ..programs.degree import MAX_DEGREE, Degree
 from ..solvers import machine
 from .budget import job_cost, seconds_for
@@ -71,12 +72,12 @@ class Planner:
             return True
         return False
 
-    def _frozen_gap(self, frozen: Survey, states: int) -> float:
-        if (frozen.cell, states) not in self._probes:
-            trial = Survey(frozen.system, frozen.cell, self._samples)
+    def _frozen_gap(self, system: System, frozen: Cell, states: int) -> float:
+        if (frozen, states) not in self._probes:
+            trial = Survey(system, frozen, self._samples)
             trial.learn(self.runner.run_guided(trial.jobs(ladder(states, 0))))
-            self._probes[frozen.cell, states] = trial.gap()
-        return self._probes[frozen.cell, states]
+            self._probes[frozen, states] = trial.gap()
+        return self._probes[frozen, states]
 
     def choose(
         self, survey: Survey, degree: Degree, allowed: float, split_failed: bool
@@ -86,8 +87,8 @@ class Planner:
         raised = [self._filled(survey, states + 2, parameters)] if states + 2 <= MAX_DEGREE else []
         if not survey.cell.wide_axes:
             return next((Move(d) for d in raised if self.affordable(survey, d)), None)
-        frozen, now = Survey(survey.system, survey.hard_value(), 256), self.seconds(survey, degree)
-        by_shape = split_failed or self._frozen_gap(frozen, states) > min(
+        frozen, now = survey.hard_value(), self.seconds(survey, degree)
+        by_shape = split_failed or self._frozen_gap(survey.system, frozen, states) > min(
             0.5 * survey.gap(), 0.7 * allowed
         )
         while by_shape and raised and raised[-1].states + 2 <= MAX_DEGREE:
@@ -96,7 +97,7 @@ class Planner:
                 survey, further
             ):
                 break
-            if self._frozen_gap(frozen, raised[-1].states) <= 0.7 * allowed:
+            if self._frozen_gap(survey.system, frozen, raised[-1].states) <= 0.7 * allowed:
                 break
             raised.append(further)
         higher = [Move(d) for d in reversed(raised)]

@@ -19,6 +19,7 @@ from ..brs import UncertainBRS
 from ..certificate.margin import certify
 from ..errors import InputTypeError
 from ..model.scaling import scaled
+from ..polynomials.exact import to_sympy
 from ..polynomials.series import Series
 from ..programs.degree import Degree, read_degree
 from ..programs.objective import domain_means, volume_of
@@ -89,10 +90,7 @@ class LiouvilleProgram:
         return self._expression("w")
 
     def _expression(self, name: str) -> Any:
-        sides = (
-            [sp.Rational(int(end.p), int(end.q)) for end in side]
-            for side in self._scaled.frame.sides
-        )
+        sides = (map(to_sympy, side) for side in self._scaled.frame.sides)
         scaled_symbols = [
             (2 * x - low - high) / (high - low) if high > low else 0
             for x, (low, high) in zip(self.symbols, sides, strict=True)

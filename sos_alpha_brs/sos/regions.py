@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from ..model.sets import Set
@@ -51,7 +50,7 @@ def place(region: Set, symbols: Sequence[Any], hints: Sequence[Any]) -> Placemen
             narrowed = max(low, old[0]), min(high, old[1])
             sides[axis] = narrowed if narrowed[0] < narrowed[1] else old
     products = tuple(
-        (symbols[axis] - _number(low)) * (_number(high) - symbols[axis])
+        (symbols[axis] - exact.to_sympy(low)) * (exact.to_sympy(high) - symbols[axis])
         for axis, (low, high) in walls.items()
     )
     bounded = len(sides) == len(symbols)
@@ -61,10 +60,6 @@ def place(region: Set, symbols: Sequence[Any], hints: Sequence[Any]) -> Placemen
         )
         sides = {axis: (-scale, scale) for axis, scale in enumerate(scales)} | sides
     return Placement(Frame(tuple(sides[axis] for axis in range(len(symbols)))), bounded, products)
-
-
-def _number(value: Rational) -> Any:
-    return sp.Rational(int(value.p), int(value.q))
 
 
 def _axes(g: Exact) -> list[int]:
