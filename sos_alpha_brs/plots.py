@@ -18,8 +18,8 @@ from .alpha.findings import Findings
 from .alpha.plane import Plane, plane
 from .arguments import real, show, whole
 from .errors import InputError, InputTypeError
+from .model.evaluation import evaluate
 from .model.points import read_points
-from .model.symbolic import evaluate
 from .model.system import System
 from .polynomials.exponents import Array
 from .simulation import monte_carlo, trials

@@ -7,9 +7,7 @@ side so that success gets easier, and for the inner side so that it gets harder.
 from __future__ import annotations
 
 import functools
-import operator
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,29 +17,17 @@ from flint import fmpq
 from ..arguments import show
 from ..errors import InputError
 from ..polynomials import exact, ranges
-from ..polynomials.enclosure import Encloser, Enclosure, interval
-from ..polynomials.exact import Exact, Rational
+from ..polynomials.enclosure import Encloser, interval
+from ..polynomials.exact import Exact
 from ..polynomials.exponents import Array, Mask
 from ..polynomials.frame import Frame
 from ..polynomials.series import Series
+from .field import Field, enclose_field
 from .measure import Cell
 from .sets import Ball, Box, Set, cuts, is_finite
 from .system import System
 
 SIDES = ("outer", "inner")
-
-
-@dataclass(frozen=True)
-class Field:
-    """dz_i/dτ = (numerators[i] + r_i) / denominator with |r_i| <= errors[i], on the domain.
-
-    The denominator is at least `floor` > 0 there. Scaled time τ runs from -1 to 1.
-    """
-
-    numerators: tuple[Exact, ...]
-    errors: tuple[Rational, ...]
-    denominator: Exact
-    floor: Rational
 
 
 class Scaled:
@@ -128,32 +114,7 @@ class Scaled:
     @functools.cached_property
     def field(self) -> Field:
         """The vector field, as closely as it can be enclosed."""
-        system, values = self.system, dict(self._values)
-        constants = Encloser(self.size, {}, "parameters")
-        values.update({symbol: constants(v) for symbol, v in system.measure.known.items()})
-        horizon, tau = constants(system.horizon), exact.ring(self.size).gen(0)
-        values[system.time] = Enclosure(horizon.numerator * (tau + 1) / 2, horizon.error)
-        encloser = Encloser(self.size, values, "dynamics", self.cuts)
-        parts = []
-        for x, f in zip(system.states, system.dynamics, strict=True):
-            encloser.name = f"dynamics[{x}]"
-            parts.append(encloser(f))
-        poles = functools.reduce(operator.or_, (part.poles for part in parts))
-        length = exact.constant_term(horizon.numerator)
-        numerators, errors = [], []
-        for part, (low, high) in zip(parts, self.frame.sides[system.state_axes], strict=True):
-            part = encloser.over(part, poles)
-            spill = (
-                horizon.error * (exact.norm(part.numerator) + part.error) if horizon.error else 0
-            )
-            numerators.append(part.numerator * length / (high - low))
-            errors.append((part.error * length + spill) / (high - low))
-        if not all(abs(value) < 10**100 for p in numerators for value in p.coeffs()):
-            raise InputError(
-                f"dynamics must stay below 1e100 domain widths per horizon; {show(system.dynamics)} "
-                "do not"
-            )
-        return Field(tuple(numerators), tuple(errors), *encloser.denominator(poles))
+        return enclose_field(self.system, self.frame, self.cuts)
 
     def states_to_box(self, points: Array) -> Array:
         """Rows of states as rows of the box, with zero for time and the parameters."""

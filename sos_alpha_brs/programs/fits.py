@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..model.scaling import Field
+from ..model.field import Field
 from ..polynomials import exact
 from ..polynomials.exact import Exact, Rational
 from ..polynomials.series import Series

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..model.evaluation import evaluate
 from ..model.scaling import scaled
 from ..model.sets import Set
-from ..model.symbolic import evaluate
 from ..model.system import System
 from ..polynomials.exponents import Array, Integers, Mask
 from .integrate import Accuracy, Field, integrate

@@ -1,0 +1,39 @@
+"""Expressions on arrays, for simulation. No bound rests on these values."""
+
+import functools
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..polynomials.functions import FUNCTIONS
+
+_ON_ARRAYS: dict[Any, Any] = {
+    **{name: function.on_arrays for name, function in FUNCTIONS.items()},
+    sp.Abs: np.abs,
+    sp.sign: np.sign,
+    sp.Heaviside: np.heaviside,
+    sp.Pow: operator.pow,
+}
+_FOLDS: dict[Any, Any] = {
+    sp.Add: operator.add,
+    sp.Mul: operator.mul,
+    sp.Max: np.maximum,
+    sp.Min: np.minimum,
+}
+
+
+def evaluate(expr: Any, values: Mapping[Any, Any]) -> Any:
+    """The value on arrays, by walking the tree: no code is generated from a model."""
+    if expr.is_Symbol:
+        return values[expr]
+    if expr.is_Atom:
+        return int(expr) if expr.is_Integer and abs(expr.p) < 100 and expr.p > 0 else float(expr)
+    parts = [evaluate(part, values) for part in expr.args]
+    if expr.func in _FOLDS:
+        return functools.reduce(_FOLDS[expr.func], parts)
+    if expr.is_Pow and isinstance(parts[1], int) and parts[1] <= 6:
+        return functools.reduce(operator.mul, [parts[0]] * parts[1])  # far quicker than pow
+    return _ON_ARRAYS[expr.func](*parts)
