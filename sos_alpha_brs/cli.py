@@ -1,9 +1,11 @@
 """The command line: check a saved result, or run the demonstration."""
 
 import argparse
+import contextlib
+import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import sympy as sp
@@ -22,15 +24,33 @@ from . import (
 )
 
 
+@contextlib.contextmanager
+def _escaping(stream: object) -> Iterator[None]:
+    """Within the block, a character that the stream's encoding lacks is written as its escape."""
+    if not isinstance(stream, io.TextIOWrapper):
+        yield
+        return
+    before = stream.errors
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):  # this flushes, and the reader may have gone
+            stream.reconfigure(errors=before)
+
+
+def _printable(text: str) -> str:
+    """Without control characters, since a file's names may come from a stranger."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
 def _verify(arguments: argparse.Namespace) -> None:
     result = load(arguments.file)
     result.verify(exact=True)
     text = "\n".join(
         [summary.as_text("Model", summary.of_system(result._findings.system)), repr(result)]
     )
-    print(
-        "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
-    )  # names come from a stranger
+    print(_printable(text))
     print("Verified in exact arithmetic: the bounds hold for the model above.")
 
 
@@ -65,6 +85,11 @@ def _demo(arguments: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success and 1 on a refusal. A mistake in the arguments exits with 2."""
+    with _escaping(sys.stdout), _escaping(sys.stderr):
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     parser = argparse.ArgumentParser(prog="sos-alpha-brs", description=__doc__)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -85,6 +110,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         ):  # printed as notes
             arguments.run(arguments)
     except (Error, OSError) as error:
-        print(f"sos-alpha-brs: {error}", file=sys.stderr)
+        print(_printable(f"sos-alpha-brs: {error}"), file=sys.stderr)
         return 1
     return 0
