@@ -16,8 +16,8 @@ from .alpha.bounds import Bounds
 from .alpha.findings import Findings
 from .alpha.moments import Moments, integral_of_w, moments_of
 from .alpha.polynomial import Polynomial, outer_polynomial
+from .alpha.verification import verify_findings
 from .arguments import choice, flag, real, whole
-from .certificate.margin import verify
 from .errors import InputError, LooseBoundWarning
 from .model.points import read_points
 from .model.reweighting import measure_within
@@ -103,13 +103,12 @@ class Result:
         )
 
     def verify(self, exact: bool = False) -> bool:
-        """Check every certificate afresh from the model. Returns True, or raises `CertificateError`.
+        """Check all that `load` does: every certificate afresh from the model, and that the cells
+        do not overlap. Returns True, or raises `CertificateError`.
 
-        With `exact`, the check is in rational and ball arithmetic throughout.
+        With `exact`, the identities are checked in rational and ball arithmetic throughout.
         """
-        exactly = flag("exact", exact)
-        for piece in self._findings.pieces:
-            verify(self._findings.system, piece.certificate, exactly)
+        verify_findings(self._findings, flag("exact", exact))
         return True
 
     def save(self, path: str | os.PathLike[str]) -> None:

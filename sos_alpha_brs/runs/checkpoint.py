@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..alpha.findings import Piece
+from ..alpha.verification import verify_piece
 from ..errors import CertificateError, FileError, LooseBoundWarning
 from ..model.system import System
 from ..storage import container, files
@@ -47,7 +48,9 @@ class Checkpoint:
         try:
             with files.opened(path, "piece") as (content, arrays):
                 container.require(content["side"] == job.side, "it is for the other side")
-                return read_piece(content, job.system, job.cell, arrays)
+                piece = read_piece(content, job.cell, arrays)
+                verify_piece(job.system, job.cell, piece)
+                return piece
         except (FileError, CertificateError) as error:
             logger.warning("solving a cell again: %s", error)
             return None

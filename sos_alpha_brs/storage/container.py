@@ -10,6 +10,7 @@ import os
 import re
 import stat
 import uuid
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,12 @@ def require(condition: object, complaint: str) -> None:
     """Refuse a malformed file. The caller adds its name."""
     if not condition:
         raise ValueError(complaint)
+
+
+def require_known(entry: Mapping[str, Any], keys: Iterable[str]) -> None:
+    """Refuse an entry with other keys than `keys`: one of them might change what the rest mean."""
+    unknown = sorted(entry.keys() - set(keys))
+    require(not unknown, f"it has the entries {show(unknown)}, which this release does not know")
 
 
 def read_path(name: str, path: Any) -> Path:

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ..alpha.findings import Findings, Node
+from ..alpha.verification import MalformedError, verify_findings
 from ..errors import CertificateError, FileError
-from ..model.measure import Cell, Measure
-from ..model.reweighting import check_known_values
+from ..model.measure import Measure
 from ..model.system import System
 from . import container
-from .container import Arrays, require
+from .container import Arrays, require_known
 from .distributions import describe_measure, read_parameters
 from .expressions import Codec
 from .models import describe_cell, describe_system, read_cell, read_model
@@ -49,6 +49,8 @@ def opened(path: Path, kind: str) -> Iterator[tuple[Any, Arrays]]:
     text, arrays = container.read(path, kind)
     try:
         yield json.loads(text), arrays
+    except MalformedError as error:
+        raise FileError(f"{str(path)!r} is malformed or altered: {error}") from None
     except CertificateError as error:
         raise CertificateError(f"{str(path)!r} fails its check: {error}") from None
     except (
@@ -67,50 +69,28 @@ def opened(path: Path, kind: str) -> Iterator[tuple[Any, Arrays]]:
 
 def load(path: Any) -> Findings:
     with opened(container.read_path("path", path), "result") as (content, arrays):
+        require_known(content, ("model", "parameters", "tree", "inner", "status", "seconds", "aim"))
         system = read_model(content["model"], arrays)
         measure = system.measure
         if content["parameters"] is not None:
             parameters = read_parameters(content["parameters"], Codec(system.symbols), arrays)
             measure = Measure(parameters, measure.symbols)
-            require(
-                sum(len(axes) for axes, _ in measure.factors) == len(measure),
-                "a parameter has no law",
-            )
-        root = _read_node(content["tree"], system, arrays)
-        require(root.cell == system.extent and root.cover("outer"), "its cells lack certificates")
-        check_known_values(system, measure, [leaf.cell for leaf in root.leaves()])
-        aim = None if content["aim"] is None else float(content["aim"])
-        return Findings(
+        findings = Findings(
             system,
             measure,
-            root,
+            _read_node(content["tree"], system, arrays),
             bool(content["inner"]),
             str(content["status"]),
             float(content["seconds"]),
-            aim,
+            None if content["aim"] is None else float(content["aim"]),
         )
+        verify_findings(findings)
+        return findings
 
 
 def _read_node(entry: Any, system: System, arrays: Arrays) -> Node:
-    """Masses of parts are added up, so it is part of the proof that they do not overlap."""
-    cell, axis = read_cell(entry["cell"], len(system.measure)), entry["axis"]
+    require_known(entry, ("cell", "pieces", "axis", "children"))
+    cell = read_cell(entry["cell"], len(system.measure))
+    pieces = tuple(read_piece(piece, cell, arrays) for piece in entry["pieces"])
     children = tuple(_read_node(child, system, arrays) for child in entry["children"])
-    require(
-        type(axis) is int and (not children or 0 <= axis < len(cell.low)), "a split is malformed"
-    )
-    edge = cell.start[axis] if children else 0.0
-    for child in children:
-        own = child.cell
-        inside = edge <= own.start[axis] and own.high[axis] <= cell.high[axis]
-        require(inside and _apart_from(own, axis) == _apart_from(cell, axis), "its cells overlap")
-        edge = own.high[axis]
-    return Node(
-        cell,
-        tuple(read_piece(piece, system, cell, arrays) for piece in entry["pieces"]),
-        axis,
-        children,
-    )
-
-
-def _apart_from(cell: Cell, axis: int) -> Cell:
-    return cell.at(axis, 0.0)
+    return Node(cell, pieces, entry["axis"], children)

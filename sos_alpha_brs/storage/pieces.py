@@ -1,4 +1,4 @@
-"""Certificates as JSON and arrays. Reading one checks it."""
+"""Certificates as JSON and arrays. `alpha.verification` checks what is read."""
 
 from __future__ import annotations
 
@@ -7,19 +7,14 @@ from dataclasses import asdict
 from typing import Any
 
 from ..alpha.findings import Piece, Report
-from ..certificate.margin import Certificate, verify
+from ..certificate.margin import Certificate
 from ..model.measure import Cell
-from ..model.scaling import SIDES, scaled
-from ..model.system import System
-from ..polynomials.exponents import Caps, Integers, degree_in
 from ..polynomials.series import Series
-from ..programs.degree import Degree, overall, space_of
+from ..programs.degree import Degree
 from ..programs.description import Multipliers, Squares, Witness
-from ..programs.liouville import reach_program
-from .container import Arrays, require
+from .container import Arrays, require, require_known
 
-_MOST_TERMS = 200_000
-"""In one identity. Solving one so large would take hundreds of gigabytes."""
+_ENTRIES = ("side", "degree", "margins", "report", "multipliers", "fits", "polynomials", "moments")
 
 
 def _describe_series(series: Series, arrays: Arrays) -> dict[str, Any]:
@@ -65,62 +60,36 @@ def describe_piece(piece: Piece, arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def read_piece(entry: Any, system: System, cell: Cell, arrays: Arrays) -> Piece:
-    """Every basis must lie in the space that the stated degree gives it, which bounds the work."""
+def read_piece(entry: Any, cell: Cell, arrays: Arrays) -> Piece:
+    """The piece as it is written, which nothing has checked yet."""
 
-    def exponents(part: Any, caps: Caps) -> Integers:
-        rows = arrays.get(part, 2, "index")
-        fits = rows.shape[1] == caps.size and all(
-            degree_in(rows, g) <= cap for g, cap in caps.limits
-        )
-        require(fits and len(rows) <= caps.count(), "a polynomial exceeds its degree")
-        return rows
+    def series(part: Any, error: float = 0.0) -> Series:
+        require_known(part, ("exponents", "coefficients", "error"))
+        rows = arrays.get(part["exponents"], 2, "index")
+        return Series(rows, arrays.get(part["coefficients"], 1), error)
 
-    def series(part: Any, caps: Caps, error: float = 0.0) -> Series:
-        rows, values = exponents(part["exponents"], caps), arrays.get(part["coefficients"], 1)
-        require(len(rows) == len(values) and 0 <= error < 1e100, "a polynomial is malformed")
-        return Series(rows, values, error)
+    def squares(part: Any) -> Squares:
+        require_known(part, ("generator", "basis", "factor"))
+        require(type(part["generator"]) is int, "a square is malformed")
+        basis = arrays.get(part["basis"], 2, "index")
+        return Squares(part["generator"], basis, arrays.get(part["factor"], 2))
 
-    def squares(part: Any, caps: Caps) -> Squares:
-        basis, factor = exponents(part["basis"], caps.half()), arrays.get(part["factor"], 2)
-        require(
-            factor.shape == (len(basis),) * 2 and type(part["generator"]) is int,
-            "a square is malformed",
-        )
-        return Squares(part["generator"], basis, factor)
+    def multipliers(part: Any) -> Multipliers:
+        require_known(part, ("squares", "free"))
+        return Multipliers(tuple(map(squares, part["squares"])), tuple(map(series, part["free"])))
 
-    side, degree = entry["side"], Degree(**entry["degree"])
-    require(side in SIDES, "a certificate has no side")
-    geometry = scaled(system, cell, side)
-    require(space_of(degree, geometry).count() <= _MOST_TERMS, "a degree is far too large")
-    room = Caps.total(geometry.size, overall(degree) + 1)
-    fits = {
-        int(state): series(part, room, float(part["error"]))
-        for state, part in entry["fits"].items()
-    }
-    program = reach_program(geometry, degree, fits).program
-    spaces = {constraint.name: constraint.caps for constraint in program.constraints}
-    require(
-        not entry["multipliers"] or max(c.count() for c in spaces.values()) <= _MOST_TERMS,
-        "a degree is far too large",
-    )
+    require_known(entry, _ENTRIES)
+    fits = {int(state): series(part, float(part["error"])) for state, part in entry["fits"].items()}
     witness = Witness(
-        {name: series(entry["polynomials"][name], caps) for name, caps in program.unknowns.items()},
-        {
-            name: Multipliers(
-                tuple(squares(part, spaces[name]) for part in own["squares"]),
-                tuple(series(part, spaces[name]) for part in own["free"]),
-            )
-            for name, own in entry["multipliers"].items()
-        },
+        {name: series(part) for name, part in entry["polynomials"].items()},
+        {name: multipliers(part) for name, part in entry["multipliers"].items()},
     )
     margin, w_margin = map(float, entry["margins"])
-    certificate = Certificate(side, cell, degree, fits, witness, margin, w_margin)
-    verify(system, certificate)
+    certificate = Certificate(
+        entry["side"], cell, Degree(**entry["degree"]), fits, witness, margin, w_margin
+    )
     kinds = vars(Report("", "", ""))
     report = Report(**{key: type(blank)(entry["report"][key]) for key, blank in kinds.items()})
     return Piece(
-        certificate,
-        report,
-        {name: series(part, spaces[name]) for name, part in entry["moments"].items()},
+        certificate, report, {name: series(part) for name, part in entry["moments"].items()}
     )

@@ -1,4 +1,5 @@
 import hashlib
+import io
 import json
 import os
 import subprocess
@@ -23,6 +24,7 @@ from sos_alpha_brs import (
     cli,
     load,
 )
+from sos_alpha_brs.runs import progress
 from tests.model.test_laws import CONTINUOUS, COUNTS
 from tests.models import F2, SQUARE, drift, drift_truth, grid, phi, solved, t, theta, x, y
 
@@ -130,7 +132,10 @@ def test_a_name_stays_text(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("name", ["format1_everything", "format1_split_ball"])
+@pytest.mark.parametrize(
+    "name",
+    [f"format1_{n}" for n in ("everything", "split_ball", "by_wall", "by_level", "by_gate")],
+)
 def test_files_of_every_released_format_open(name):
     """Never regenerate these: they stand for what users have saved."""
     result, wanted = (
@@ -213,6 +218,9 @@ TOWER = ["Pow", number(10), ["Pow", number(10), number(300)]]
             FileError,
         ),
         (lambda c, cells: c.pop("tree"), FileError),
+        (lambda c, cells: c.update(novelty=1), FileError),
+        (lambda c, cells: cells[0].update(novelty=1), FileError),
+        (lambda c, cells: cells[0]["pieces"][0].update(novelty=1), FileError),
     ],
 )
 def test_a_forged_file_is_not_believed(saved, change, kind):
@@ -246,6 +254,39 @@ def test_the_command_line(tmp_path, capsys):
     assert cli.main(["verify", str(file)]) == 1
     assert "truncated" in capsys.readouterr().err
     assert cli.main(["demo", "--output", str(tmp_path / "no" / "a.png")]) == 1
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_the_command_line_escapes_what_its_encoding_lacks(encoding, tmp_path, monkeypatch):
+    angle = sp.Symbol("θ")
+    drift(dynamics={x: angle}, parameters={angle: F2}).solve(4).save(tmp_path / "r")
+
+    def run(*arguments):
+        """The exit code, and what went to stdout and to stderr."""
+        streams = [io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2)]
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", streams[0])
+            patch.setattr(sys, "stderr", streams[1])
+            patch.setattr(progress, "QUIET_SECONDS", 0)
+            patch.setitem(sys.modules, "ipykernel", None)
+            try:
+                code = cli.main(list(map(str, arguments)))
+            except SystemExit as stop:
+                code = stop.code
+        assert [stream.errors for stream in streams] == ["strict"] * 2
+        return code, *(stream.buffer.getvalue().decode(encoding) for stream in streams)
+
+    for arguments, code, out, err in (
+        (["verify", tmp_path / "r"], 0, r"x' = \u03b8", ""),
+        (["verify", tmp_path / "θ"], 1, "", r"\u03b8"),
+        (["θ"], 2, "", r"\u03b8"),
+        (["demo", "--help"], 0, "--degree", ""),
+        (["demo", "--degree", 2, "--output", tmp_path / "α.svg"], 0, r"\u03b1.svg", "step 1"),
+    ):
+        got = run(*arguments)
+        assert got[0] == code
+        assert out in " ".join(got[1].split())
+        assert err in got[2]
 
 
 @pytest.mark.parametrize("density", [True, False])
