@@ -259,7 +259,7 @@ def test_the_command_line(tmp_path, capsys):
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_the_command_line_escapes_what_its_encoding_lacks(encoding, tmp_path, monkeypatch):
     angle = sp.Symbol("θ")
-    drift(dynamics={x: angle}, parameters={angle: F2}).solve(4).save(tmp_path / "r")
+    drift(dynamics={x: angle}, parameters={angle: stats.uniform()}).solve(4).save(tmp_path / "r")
 
     def run(*arguments):
         """The exit code, and what went to stdout and to stderr."""
