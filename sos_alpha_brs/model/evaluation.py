@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..polynomials.enclosure import RELATIONS
 from ..polynomials.functions import FUNCTIONS
 
 _ON_ARRAYS: dict[Any, Any] = {
     **{name: function.on_arrays for name, function in FUNCTIONS.items()},
+    **RELATIONS,
+    sp.Not: np.logical_not,
+    sp.floor: np.floor,
+    sp.ceiling: np.ceil,
     sp.Abs: np.abs,
     sp.sign: np.sign,
     sp.Heaviside: np.heaviside,
@@ -22,6 +27,8 @@ _FOLDS: dict[Any, Any] = {
     sp.Mul: operator.mul,
     sp.Max: np.maximum,
     sp.Min: np.minimum,
+    sp.And: np.logical_and,
+    sp.Or: np.logical_or,
 }
 
 
@@ -29,6 +36,10 @@ def evaluate(expr: Any, values: Mapping[Any, Any]) -> Any:
     """The value on arrays, by walking the tree: no code is generated from a model."""
     if expr.is_Symbol:
         return values[expr]
+    if expr is sp.true or expr is sp.false:
+        return bool(expr)
+    if expr.func is sp.Piecewise:
+        return _piecewise(expr, values)
     if expr.is_Atom:
         return int(expr) if expr.is_Integer and abs(expr.p) < 100 and expr.p > 0 else float(expr)
     parts = [evaluate(part, values) for part in expr.args]
@@ -37,3 +48,16 @@ def evaluate(expr: Any, values: Mapping[Any, Any]) -> Any:
     if expr.is_Pow and isinstance(parts[1], int) and parts[1] <= 6:
         return functools.reduce(operator.mul, [parts[0]] * parts[1])  # far quicker than pow
     return _ON_ARRAYS[expr.func](*parts)
+
+
+def _piecewise(expr: Any, values: Mapping[Any, Any]) -> Any:
+    """A piece is worked out only if some point needs it: another may have no value at all."""
+    total, waiting = np.array(np.nan), np.array(True)
+    for piece, condition in expr.args:
+        chosen = waiting & evaluate(condition, values)
+        if chosen.any():
+            with np.errstate(all="ignore"):
+                total = np.where(chosen, evaluate(piece, values), total)
+        if not (waiting := waiting & ~chosen).any():
+            break
+    return total

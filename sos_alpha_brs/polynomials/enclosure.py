@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import operator
@@ -15,16 +16,25 @@ from flint import arb, fmpq
 
 from ..arguments import show
 from ..errors import InputError
-from . import exact, functions, ranges
+from . import exact, ranges, taylor
 from .exact import Exact, Rational
-from .functions import FUNCTIONS, NotSmoothError, Taylor
+from .functions import CONSTANTS, FUNCTIONS
+from .taylor import NotSmoothError, Taylor
 
 MAX_DEGREE = 400
 MAX_TERMS = 20_000
 _TOLERANCE = 1e-9
 _FIT_DEGREE = 48
-_CONSTANTS = {sp.pi: arb.pi, sp.E: arb.const_e}
-KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min)
+_MOST_ORDER = 100
+KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.Piecewise)
+RELATIONS = {
+    sp.Eq: operator.eq,
+    sp.Ne: operator.ne,
+    sp.Lt: operator.lt,
+    sp.Le: operator.le,
+    sp.Gt: operator.gt,
+    sp.Ge: operator.ge,
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,12 @@ class Enclosure:
     numerator: Exact
     error: Rational = field(default_factory=fmpq)
     poles: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def exact_value(self) -> Rational | None:
+        """The rational number that the function is known to equal, if there is one."""
+        known = self.numerator.is_constant() and not self.error and not self.poles
+        return exact.constant_term(self.numerator) if known else None
 
 
 class _TooLargeError(Exception):
@@ -98,16 +114,20 @@ class Encloser:
         self._ring, self._region = exact.ring(size), region
         self._known = dict(values)
         self._factors: dict[str, tuple[Exact, Rational]] = {}
+        self._attempts = 0
 
     def __call__(self, expr: Any) -> Enclosure:
         if expr not in self._known:
             try:
                 self._known[expr] = self._enclose(expr)
             except NotSmoothError:
+                if self._attempts:
+                    raise
                 raise InputError(
                     f"{self.name} must be finite and smooth on the whole domain, for every "
                     f"parameter value; the term {show(expr)} has a pole or a kink there, or too "
-                    "near to rule out. Shrink the domain or the parameter's range, or smooth it"
+                    "near to rule out. Shrink the domain or the parameter's range, or smooth it. "
+                    "A 0/0 counts as a pole: write sin(u)/u as sinc(u)"
                 ) from None
             except _TooLargeError:
                 raise InputError(
@@ -140,24 +160,50 @@ class Encloser:
         if expr.is_Rational or expr.is_Float:
             number = sp.Rational(expr)
             return self._constant(fmpq(number.p, number.q))
-        if expr in _CONSTANTS:
-            with functions.balls():
-                return self._constant(*functions.centre_and_radius(_CONSTANTS[expr]()))
+        if expr in CONSTANTS:
+            with taylor.balls():
+                return self._constant(*taylor.centre_and_radius(CONSTANTS[expr]()))
         if expr.is_Add:
             return self._sum([self(term) for term in expr.args])
         if expr.is_Mul:
             return functools.reduce(_product, map(self, expr.args))
         if expr.is_Pow:
             return self._power(*expr.args)
-        if expr.func in FUNCTIONS and len(expr.args) == 1:
-            return self._apply(FUNCTIONS[expr.func].on_series, self(expr.args[0]))
+        if expr.func in FUNCTIONS and FUNCTIONS[expr.func].takes(len(expr.args)):
+            return self._function(expr)
         if expr.func in KINKS:
             return self._branch(expr)
-        names = ", ".join(function.__name__ for function in (*FUNCTIONS, *KINKS))
         raise InputError(
-            f"{self.name} must be built from real numbers, sums, products, powers and {names}; "
-            f"got the term {show(expr)}"
+            f"{self.name} must be built from real numbers, sums, products, powers and the functions "
+            f"that the manual lists, such as sin, exp and tanh; got the term {show(expr)}"
         )
+
+    def _function(self, expr: Any) -> Enclosure:
+        function, parts = FUNCTIONS[expr.func], [self(part) for part in expr.args]
+        on_series = function.on_series
+        if on_series is None or (function.formulas and len(parts) > 1):
+            return self._first_of(function.formulas, parts)
+        argument = parts.pop(function.argument)
+        orders = [part.exact_value for part in parts]
+        if not all(order is not None and abs(order) <= _MOST_ORDER for order in orders):
+            raise InputError(
+                f"{self.name} may use {expr.func.__name__} only with an order that is a fixed "
+                f"rational number, at most {_MOST_ORDER} in size; got the term {show(expr)}"
+            )
+        return self._apply(lambda s: on_series(s, *orders), argument)
+
+    def _first_of(self, formulas: Sequence[Any], parts: Sequence[Enclosure]) -> Enclosure:
+        """The first of these `Lambda`s that is smooth when applied to `parts`."""
+        symbols = [sp.Dummy() for _ in parts]
+        self._known.update(zip(symbols, parts, strict=True))
+        self._attempts += 1
+        try:
+            for formula in formulas:
+                with contextlib.suppress(NotSmoothError):
+                    return self(formula(*symbols))
+        finally:
+            self._attempts -= 1
+        raise NotSmoothError
 
     def _sum(self, parts: list[Enclosure]) -> Enclosure:
         poles = functools.reduce(operator.or_, (part.poles for part in parts))
@@ -174,12 +220,22 @@ class Encloser:
 
     def _power(self, base: Any, power: Any) -> Enclosure:
         if power.is_Integer:
-            return self._raised(self(base) if power >= 0 else self._inverse(base), abs(int(power)))
+            return self._whole_power(base, int(power))
+        number = self(power).exact_value
+        if self(base).exact_value == 0 and number is not None and number > 0:
+            return self._constant(0)
         if power.is_Rational or power.is_Float:
-            number = exact.constant_term(self(power).numerator)
             return self._apply(lambda s: (s.log() * arb(number)).exp(), self(base))
-        logarithm = self._apply(lambda s: s.log(), self(base))
+        try:
+            logarithm = self._apply(lambda s: s.log(), self(base))
+        except NotSmoothError:
+            if number is None or number.q != 1:
+                raise
+            return self._whole_power(base, int(number))  # a known parameter, which is an integer
         return self._apply(lambda s: s.exp(), _product(self(power), logarithm))
+
+    def _whole_power(self, base: Any, power: int) -> Enclosure:
+        return self._raised(self(base) if power >= 0 else self._inverse(base), abs(power))
 
     def _inverse(self, expr: Any) -> Enclosure:
         part = self(expr)
@@ -204,44 +260,90 @@ class Encloser:
 
     def _apply(self, function: Taylor, argument: Enclosure) -> Enclosure:
         """function(argument): a fit over the argument's range, composed exactly."""
-        if argument.poles:
-            inverse = self._apply(lambda s: 1 / s, Enclosure(self.denominator(argument.poles)[0]))
-            argument = _product(Enclosure(argument.numerator, argument.error), inverse)
+        argument = self._without_poles(argument)
         inner, error = argument.numerator, argument.error
         if inner.is_constant():
-            return self._constant(*functions.value(function, exact.constant_term(inner), error))
+            return self._constant(*taylor.value(function, exact.constant_term(inner), error))
         low, high = ranges.value_range(inner, self._region)
         centre, radius = (low + high) / 2, (high - low) / 2 + error
         most = next((k for k in range(_FIT_DEGREE, 1, -1) if _power_fits(inner, k)), 1)
-        fit, misfit, slope = functions.fit(function, centre, radius, _TOLERANCE, most)
+        fit, misfit, slope = taylor.fit(function, centre, radius, _TOLERANCE, most)
         scaled, total = (inner - centre) / radius, self._ring.constant(0)
         for coefficient in reversed(fit.coeffs()):
             total = total * scaled + coefficient
         return _trimmed(total, misfit + slope * error / radius)
 
+    def _without_poles(self, part: Enclosure) -> Enclosure:
+        if not part.poles:
+            return part
+        inverse = self._apply(lambda s: 1 / s, Enclosure(self.denominator(part.poles)[0]))
+        return _product(Enclosure(part.numerator, part.error), inverse)
+
     def _sign(self, expr: Any) -> int:
+        """The sign that `expr` has on the whole region."""
         part = self(expr)
+        if part.exact_value == 0:
+            return 0
         low, high = ranges.value_range(part.numerator, self._region)
         if low - part.error <= 0 <= high + part.error:
             raise NotSmoothError
         return 1 if low > 0 else -1
 
+    def _floor(self, part: Enclosure) -> int:
+        part = self._without_poles(part)
+        if part.exact_value is not None:
+            return int(part.exact_value.floor())
+        low, high = ranges.value_range(part.numerator, self._region)
+        if (low - part.error).ceil() <= high + part.error:
+            raise NotSmoothError
+        return int(low.floor())
+
+    def _holds(self, condition: Any) -> bool:
+        """Whether `condition` is true on the whole region, or false on the whole region."""
+        if condition in (sp.true, sp.false):
+            return bool(condition)
+        if condition.func in RELATIONS:
+            return bool(RELATIONS[condition.func](self._sign(condition.lhs - condition.rhs), 0))
+        if condition.func is sp.Not:
+            return not self._holds(condition.args[0])
+        if condition.func not in (sp.And, sp.Or):
+            raise InputError(
+                f"{self.name} must build each condition from comparisons, And, Or and Not; "
+                f"got {show(condition)}"
+            )
+        decisive, answers = condition.func is sp.Or, []
+        for part in condition.args:
+            with contextlib.suppress(NotSmoothError):
+                answers.append(self._holds(part))
+        if decisive not in answers and len(answers) < len(condition.args):
+            raise NotSmoothError
+        return any(answers) if decisive else all(answers)
+
     def _branch(self, expr: Any) -> Enclosure:
-        """A function with a kink, where the kink is proved to lie outside the region."""
+        """A function with a kink or a jump, where that is proved to lie outside the region."""
         first = expr.args[0]
+        if expr.func is sp.Piecewise:
+            for piece, condition in expr.args:
+                if self._holds(condition):
+                    return self(piece)
+            raise NotSmoothError
         if expr.func in (sp.Max, sp.Min):
             wanted = 1 if expr.func is sp.Max else -1
             for candidate in expr.args:
-                try:
+                with contextlib.suppress(NotSmoothError):
                     others = (other for other in expr.args if other is not candidate)
-                    if all(self._sign(candidate - other) == wanted for other in others):
+                    if all(self._sign(candidate - other) != -wanted for other in others):
                         return self(candidate)
-                except NotSmoothError:
-                    continue
             raise NotSmoothError
+        if expr.func is sp.floor:
+            return self._constant(self._floor(self(first)))
+        if expr.func is sp.ceiling:
+            return self._constant(-self._floor(_product(self._constant(-1), self(first))))
         sign = self._sign(first)
         if expr.func is sp.Abs:
             return _product(self._constant(sign), self(first))
+        if expr.func is sp.Heaviside and not sign:
+            return self(expr.args[1])
         return self._constant(sign if expr.func is sp.sign else int(sign > 0))
 
 

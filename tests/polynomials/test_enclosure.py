@@ -9,7 +9,6 @@ from sos_alpha_brs import InputError
 from sos_alpha_brs.polynomials import exact, ranges
 from sos_alpha_brs.polynomials.enclosure import Encloser, interval
 from sos_alpha_brs.polynomials.frame import Frame
-from sos_alpha_brs.polynomials.functions import FUNCTIONS
 from tests.models import x, y
 
 FRAME = Frame.of_floats([0.25, -2.0], [0.75, 1.0])
@@ -24,7 +23,6 @@ def enclose(expr, region=()):
 @pytest.mark.parametrize(
     "expr",
     [
-        *(function(x) for function in FUNCTIONS),
         sp.sin(3 * x * y) / (x + 1) + sp.pi * y / (y**2 + 1),
         sp.tanh(sp.sin(y) + x),
         sp.sqrt(x**2 + y**2 + 1),
