@@ -7,9 +7,9 @@ import functools
 import math
 import operator
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 from flint import arb, fmpq
@@ -19,12 +19,13 @@ from ..errors import InputError
 from . import exact, ranges, taylor
 from .exact import Exact, Rational
 from .functions import CONSTANTS, FUNCTIONS
-from .taylor import NotSmoothError, Taylor
+from .taylor import Interval, NotSmoothError, Taylor
+from .terms import Term
+
+_Answer = TypeVar("_Answer")
 
 MAX_DEGREE = 400
 MAX_TERMS = 20_000
-_TOLERANCE = 1e-9
-_FIT_DEGREE = 48
 _MOST_ORDER = 100
 KINKS = (sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.Piecewise)
 RELATIONS = {
@@ -42,7 +43,7 @@ class Enclosure:
     """The function (numerator + r) / denominator, for some r with |r| <= `error`.
 
     The denominator is a product of positive factors: `poles` counts them by their names in the
-    `Encloser` that made this.
+    `Encloser` that made this. Only a `DeferringEncloser` makes a numerator that is a `Term`.
     """
 
     numerator: Exact
@@ -50,14 +51,19 @@ class Enclosure:
     poles: Counter[str] = field(default_factory=Counter)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the function is a known ratio of polynomials."""
+        return not self.error and not isinstance(self.numerator, Term)
+
+    @property
     def exact_value(self) -> Rational | None:
         """The rational number that the function is known to equal, if there is one."""
-        known = self.numerator.is_constant() and not self.error and not self.poles
+        known = self.is_exact and self.numerator.is_constant() and not self.poles
         return exact.constant_term(self.numerator) if known else None
 
 
-class _TooLargeError(Exception):
-    pass
+class ExpansionTooLargeError(Exception):
+    """A polynomial would have too many terms, or too long ones."""
 
 
 def _size_bound(degrees: Sequence[int], total: int) -> int:
@@ -79,7 +85,7 @@ def _product(a: Enclosure, b: Enclosure) -> Enclosure:
     p, q = a.numerator, b.numerator
     degrees = [i + j for i, j in zip(p.degrees(), q.degrees(), strict=True)]
     if _size_bound(degrees, int(p.total_degree() + q.total_degree())) > MAX_TERMS:
-        raise _TooLargeError
+        raise ExpansionTooLargeError
     error = a.error * b.error
     error += a.error * exact.norm(q) if a.error else 0
     error += b.error * exact.norm(p) if b.error else 0
@@ -90,21 +96,35 @@ def _trimmed(polynomial: Exact, error: Rational) -> Enclosure:
     """Round the Chebyshev coefficients, and move those that hardly matter into the error."""
     terms = exact.to_chebyshev(polynomial)
     swing = sum((abs(value) for row, value in terms.items() if any(row)), fmpq())
-    room, kept = max(error / 4, swing * exact.rational(_TOLERANCE)), {}
+    room, kept = max(error / 4, swing * exact.rational(taylor.TOLERANCE)), {}
     for row, value in sorted(terms.items(), key=lambda item: abs(item[1])):
         room -= abs(value)
         if not math.isfinite(exact.nearest(value)):
-            raise _TooLargeError
+            raise ExpansionTooLargeError
         kept[row] = fmpq() if room >= 0 else exact.rational(exact.nearest(value))
         error += abs(value - kept[row])
     rounded = exact.from_chebyshev(kept, polynomial.context().nvars())
     return Enclosure(rounded, exact.rational(exact.above(error)))
 
 
+def _sign_between(low: Rational, high: Rational) -> int:
+    if low <= 0 <= high:
+        raise NotSmoothError
+    return 1 if low > 0 else -1
+
+
+def _floor_between(low: Rational, high: Rational) -> int:
+    if low.ceil() <= high:
+        raise NotSmoothError
+    return int(low.floor())
+
+
 class Encloser:
     """Encloses expressions over {region >= 0}, a part of the box in `size` variables.
 
     `values` says what each symbol is there. `name` is the argument that refusals blame.
+
+    Functions are fitted and composed at once. Saved certificates may rest on exactly these fits.
     """
 
     def __init__(
@@ -129,7 +149,7 @@ class Encloser:
                     "near to rule out. Shrink the domain or the parameter's range, or smooth it. "
                     "A 0/0 counts as a pole: write sin(u)/u as sinc(u)"
                 ) from None
-            except _TooLargeError:
+            except ExpansionTooLargeError:
                 raise InputError(
                     f"{self.name} must expand to at most {MAX_TERMS} terms, of degree at most "
                     f"{MAX_DEGREE} and of moderate size; the term {show(expr)} is too large. "
@@ -142,7 +162,7 @@ class Encloser:
         product, low = self._constant(1), fmpq(1)
         for name, power in poles.items():
             factor, least = self._factors[name]
-            product = _product(product, self._raised(Enclosure(factor), power))
+            product = self.product(product, self._raised(Enclosure(factor), power))
             low *= least**power
         return product.numerator, low
 
@@ -151,7 +171,10 @@ class Encloser:
         missing = poles - part.poles
         if not missing:
             return part
-        return _product(part, Enclosure(self.denominator(missing)[0], poles=missing))
+        return self.product(part, Enclosure(self.denominator(missing)[0], poles=missing))
+
+    def product(self, *parts: Enclosure) -> Enclosure:
+        return functools.reduce(_product, parts)
 
     def _constant(self, value: Rational, error: Rational = 0) -> Enclosure:
         return Enclosure(self._ring.constant(value), fmpq(error))
@@ -166,7 +189,7 @@ class Encloser:
         if expr.is_Add:
             return self._sum([self(term) for term in expr.args])
         if expr.is_Mul:
-            return functools.reduce(_product, map(self, expr.args))
+            return self.product(*map(self, expr.args))
         if expr.is_Pow:
             return self._power(*expr.args)
         if expr.func in FUNCTIONS and FUNCTIONS[expr.func].takes(len(expr.args)):
@@ -207,15 +230,19 @@ class Encloser:
 
     def _sum(self, parts: list[Enclosure]) -> Enclosure:
         poles = functools.reduce(operator.or_, (part.poles for part in parts))
-        parts = [self.over(part, poles) for part in parts]
-        return Enclosure(sum(p.numerator for p in parts), sum(p.error for p in parts), poles)
+        return self._add([self.over(part, poles) for part in parts])
+
+    def _add(self, parts: Sequence[Enclosure]) -> Enclosure:
+        """The sum of parts that share one denominator."""
+        numerator, error = sum(p.numerator for p in parts), sum(p.error for p in parts)
+        return Enclosure(numerator, error, parts[0].poles)
 
     def _raised(self, base: Enclosure, power: int) -> Enclosure:
         if power > MAX_DEGREE or not _power_fits(base.numerator, power):
-            raise _TooLargeError
+            raise ExpansionTooLargeError
         bits = max((value.height_bits() for value in base.numerator.coeffs()), default=0)
         if bits * power > 200_000:
-            raise _TooLargeError
+            raise ExpansionTooLargeError
         return functools.reduce(_product, [base] * power, self._constant(1))
 
     def _power(self, base: Any, power: Any) -> Enclosure:
@@ -232,7 +259,7 @@ class Encloser:
             if number is None or number.q != 1:
                 raise
             return self._whole_power(base, int(number))  # a known parameter, which is an integer
-        return self._apply(lambda s: s.exp(), _product(self(power), logarithm))
+        return self._apply(lambda s: s.exp(), self.product(self(power), logarithm))
 
     def _whole_power(self, base: Any, power: int) -> Enclosure:
         return self._raised(self(base) if power >= 0 else self._inverse(base), abs(power))
@@ -240,15 +267,15 @@ class Encloser:
     def _inverse(self, expr: Any) -> Enclosure:
         part = self(expr)
         top = self.denominator(part.poles)[0]
-        if part.error:
+        if not part.is_exact:
             fitted = self._apply(lambda s: 1 / s, Enclosure(part.numerator, part.error))
-            return _product(Enclosure(top), fitted)
+            return self.product(Enclosure(top), fitted)
         if part.numerator.is_zero():
             raise NotSmoothError
         poles: Counter[str] = Counter()
         for factor, power in part.numerator.factor()[1]:
             factor = exact.normalised(factor)
-            low, high = ranges.value_range(factor, self._region)
+            low, high = self._factor_range(factor)
             if low <= 0 <= high:
                 raise NotSmoothError
             factor, low = (factor, low) if low > 0 else (-factor, -high)
@@ -258,6 +285,9 @@ class Encloser:
         scale = bottom.leading_coefficient() / part.numerator.leading_coefficient()
         return Enclosure(top * scale, poles=poles)
 
+    def _factor_range(self, factor: Exact) -> Interval:
+        return ranges.value_range(factor, self._region)
+
     def _apply(self, function: Taylor, argument: Enclosure) -> Enclosure:
         """function(argument): a fit over the argument's range, composed exactly."""
         argument = self._without_poles(argument)
@@ -266,8 +296,8 @@ class Encloser:
             return self._constant(*taylor.value(function, exact.constant_term(inner), error))
         low, high = ranges.value_range(inner, self._region)
         centre, radius = (low + high) / 2, (high - low) / 2 + error
-        most = next((k for k in range(_FIT_DEGREE, 1, -1) if _power_fits(inner, k)), 1)
-        fit, misfit, slope = taylor.fit(function, centre, radius, _TOLERANCE, most)
+        most = next((k for k in range(taylor.FIT_DEGREE, 1, -1) if _power_fits(inner, k)), 1)
+        fit, misfit, slope = taylor.fit(function, centre, radius, most)
         scaled, total = (inner - centre) / radius, self._ring.constant(0)
         for coefficient in reversed(fit.coeffs()):
             total = total * scaled + coefficient
@@ -277,26 +307,24 @@ class Encloser:
         if not part.poles:
             return part
         inverse = self._apply(lambda s: 1 / s, Enclosure(self.denominator(part.poles)[0]))
-        return _product(Enclosure(part.numerator, part.error), inverse)
+        return self.product(Enclosure(part.numerator, part.error), inverse)
+
+    def _decide(self, part: Enclosure, test: Callable[[Rational, Rational], _Answer]) -> _Answer:
+        """`test` of bounds on the numerator. It raises `NotSmoothError` if they are too wide."""
+        low, high = ranges.value_range(part.numerator, self._region)
+        return test(low - part.error, high + part.error)
+
+    def _sign_of(self, part: Enclosure) -> int:
+        """The sign that `part` has on the whole region."""
+        return 0 if part.exact_value == 0 else self._decide(part, _sign_between)
 
     def _sign(self, expr: Any) -> int:
-        """The sign that `expr` has on the whole region."""
-        part = self(expr)
-        if part.exact_value == 0:
-            return 0
-        low, high = ranges.value_range(part.numerator, self._region)
-        if low - part.error <= 0 <= high + part.error:
-            raise NotSmoothError
-        return 1 if low > 0 else -1
+        return self._sign_of(self(expr))
 
     def _floor(self, part: Enclosure) -> int:
-        part = self._without_poles(part)
         if part.exact_value is not None:
             return int(part.exact_value.floor())
-        low, high = ranges.value_range(part.numerator, self._region)
-        if (low - part.error).ceil() <= high + part.error:
-            raise NotSmoothError
-        return int(low.floor())
+        return self._decide(self._without_poles(part), _floor_between)
 
     def _holds(self, condition: Any) -> bool:
         """Whether `condition` is true on the whole region, or false on the whole region."""
@@ -338,10 +366,10 @@ class Encloser:
         if expr.func is sp.floor:
             return self._constant(self._floor(self(first)))
         if expr.func is sp.ceiling:
-            return self._constant(-self._floor(_product(self._constant(-1), self(first))))
+            return self._constant(-self._floor(self.product(self._constant(-1), self(first))))
         sign = self._sign(first)
         if expr.func is sp.Abs:
-            return _product(self._constant(sign), self(first))
+            return self.product(self._constant(sign), self(first))
         if expr.func is sp.Heaviside and not sign:
             return self(expr.args[1])
         return self._constant(sign if expr.func is sp.sign else int(sign > 0))

@@ -9,6 +9,7 @@ from flint import fmpq
 from .exact import Exact, Rational, constant_term
 
 _CELLS = 3000
+_DEPTH = 120
 
 
 def quick_range(polynomial: Exact) -> tuple[Rational, Rational]:
@@ -81,5 +82,19 @@ def value_range(polynomial: Exact, region: Sequence[Exact] = ()) -> tuple[Ration
 
 
 def is_empty(region: Sequence[Exact]) -> bool:
-    """Whether {region >= 0} is proved to miss the box."""
-    return bool(region) and minimum(0 * region[0], region)[0] is None
+    """Whether {region >= 0} is proved to miss the box.
+
+    The search goes depth first. It gives up at a tiny cell, which it could only go on halving.
+    """
+    waiting = [(list(region), 0)]
+    for _ in range(2 * _CELLS):
+        cell, depth = waiting.pop()
+        spans = [quick_range(g) for g in cell]
+        if all(high >= 0 for _, high in spans):
+            active = [g for g, (low, _) in zip(cell, spans, strict=True) if low < 0]
+            if not active or depth > _DEPTH or all(constant_term(g) >= 0 for g in active):
+                return False
+            waiting += [(half, depth + 1) for half in _halves(active)]
+        if not waiting:
+            return True
+    return False

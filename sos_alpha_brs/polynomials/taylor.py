@@ -3,26 +3,37 @@
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.fft
 from flint import arb, arb_series, ctx, fmpq, fmpq_poly, fmpz_poly
 
-from .exact import Rational, rational
+from .exact import Rational, nearest, rational
+from .exponents import Array
 
 Taylor = Callable[[Any], Any]
 """A function on `flint.arb_series`."""
 
+Interval = tuple[Rational, Rational]
+
+TOLERANCE = 1e-9
+FIT_DEGREE = 48
+SPAN_PIECES = 32
 _ORDER = 8
 _NODES = 128
 _PIECES = 4096
+_HUGE, _TINY = arb(2) ** 2000, arb(2) ** -2000
 _LOCK = threading.RLock()
 
 
 class NotSmoothError(ArithmeticError):
     """A function could not be proved finite and smooth on an interval."""
+
+
+class UndecidedError(NotSmoothError):
+    """The work allowed for a proof ran out, with no pole or kink in sight."""
 
 
 @contextlib.contextmanager
@@ -39,9 +50,9 @@ def balls() -> Iterator[None]:
 
 def centre_and_radius(ball: Any) -> tuple[Rational, Rational]:
     """A ball as exact numbers."""
-    if not ball.is_finite() or not abs(ball) < 2**2000:
+    if not ball.is_finite() or not abs(ball) < _HUGE:
         raise NotSmoothError
-    if abs(ball) < fmpq(1, 2**2000):
+    if abs(ball) < _TINY:
         return fmpq(), fmpq(int(not ball.is_zero()), 2**2000)
     parts = [part.man_exp() for part in (ball.mid(), ball.rad())]
     centre, radius = (fmpq(mantissa) * fmpq(2) ** int(power) for mantissa, power in parts)
@@ -74,44 +85,108 @@ def value(function: Taylor, centre: Rational, radius: Rational) -> tuple[Rationa
         return centre_and_radius(_expand(function, _ball(centre, radius), fmpq(), 1)[0])
 
 
+def span(function: Taylor, low: Rational, high: Rational, pieces: int = SPAN_PIECES) -> Interval:
+    """Bounds on the function over [low, high], which prove it smooth there.
+
+    A piece on which it is monotone is bounded by its ends, and any other by the mean value theorem.
+    Those are halved until they are as narrow as one of so many `pieces`.
+    """
+
+    def at(point: Rational) -> Any:
+        return _expand(function, arb(point), fmpq(), 1)[0]
+
+    ends: list[Rational] = []
+    with balls():
+        waiting = [(low, high, 0)]
+        for _ in range(_PIECES):
+            left, right, depth = waiting.pop()
+            middle, half = (left + right) / 2, (right - left) / 2
+            try:
+                level, slope = _expand(function, _ball(middle, half), fmpq(1), 2)
+                smooth = level.is_finite() and slope.is_finite()
+            except NotSmoothError:
+                smooth = False
+            if smooth and not slope.contains(0):
+                ends += [*_ends(at(left)), *_ends(at(right))]
+            elif smooth and (not half or 2**depth >= pieces):
+                sides = _ends(level), _ends(at(middle) + slope * _ball(fmpq(), half))
+                ends += [max(side[0] for side in sides), min(side[1] for side in sides)]
+            elif depth > 45 or not half or not (smooth or at(middle).is_finite()):
+                raise NotSmoothError
+            else:
+                waiting += [(left, middle, depth + 1), (middle, right, depth + 1)]
+            if not waiting:
+                return min(ends), max(ends)
+    raise UndecidedError
+
+
+def _ends(ball: Any) -> Interval:
+    centre, radius = centre_and_radius(ball)
+    return centre - radius, centre + radius
+
+
 def fit(
-    function: Taylor, centre: Rational, radius: Rational, tolerance: float, most: int
+    function: Taylor, centre: Rational, radius: Rational, most: int
 ) -> tuple[Any, Rational, Rational]:
     """(p, error, slope): a fit of h(s) = function(centre + radius * s) on [-1, 1].
 
     |h - p| <= error and |h'| <= slope are proved. p is a `fmpq_poly`, of the least degree that
-    meets the relative `tolerance`, up to `most`.
+    meets the relative `TOLERANCE`, up to `most`.
     """
     with balls():
-        nodes = [arb.cos_pi_fmpq(fmpq(2 * k + 1, 2 * _NODES)) for k in range(_NODES)]
-        values = [_expand(function, centre + radius * node, fmpq(), 1)[0] for node in nodes]
-        level = centre_and_radius(sum(values) / _NODES)[0]
-        swings = np.array([float(ball - level) for ball in values])
-        if not np.isfinite(swings).all():
-            raise NotSmoothError
-        coefficients = scipy.fft.dct(swings) / _NODES
-        tails = np.cumsum(np.abs(coefficients[::-1]))[::-1]
-        degree = max(1, min(most, int((tails > tolerance * tails[0]).sum()) - 1))
-        polynomial = fmpq_poly([level])
-        for order in range(1, degree + 1):
-            polynomial += fmpq_poly(fmpz_poly.chebyshev_t(order)) * rational(coefficients[order])
-        aim = rational(max(tails[degree + 1], tolerance * tails[0], math.ulp(0.0)))
-        return polynomial, *_prove(function, centre, radius, polynomial, aim)
+        level, coefficients, aim = _interpolate(function, centre, radius, most)
+        polynomial = _from_chebyshev([level, *map(rational, coefficients)])
+        return polynomial, *_prove(function, centre, radius, polynomial, aim, 64)
+
+
+def chebyshev_fit(
+    function: Taylor, centre: Rational, radius: Rational
+) -> tuple[Array, Rational, Rational]:
+    """As `fit`, but p is given by its Chebyshev coefficients, which are floats."""
+    with balls():
+        level, swings, aim = _interpolate(function, centre, radius, FIT_DEGREE)
+        coefficients = np.r_[nearest(level), swings]
+        polynomial = _from_chebyshev(list(map(rational, coefficients)))
+        pieces = 16 if len(swings) < 24 else 64
+        return coefficients, *_prove(function, centre, radius, polynomial, aim, pieces)
+
+
+def _interpolate(
+    function: Taylor, centre: Rational, radius: Rational, most: int
+) -> tuple[Rational, Array, Rational]:
+    """The mean, the other Chebyshev coefficients, and an estimate of the error that they leave."""
+    nodes = [arb.cos_pi_fmpq(fmpq(2 * k + 1, 2 * _NODES)) for k in range(_NODES)]
+    values = [_expand(function, centre + radius * node, fmpq(), 1)[0] for node in nodes]
+    level = centre_and_radius(sum(values) / _NODES)[0]
+    swings = np.array([float(ball - level) for ball in values])
+    if not np.isfinite(swings).all():
+        raise NotSmoothError
+    coefficients = scipy.fft.dct(swings) / _NODES
+    tails = np.cumsum(np.abs(coefficients[::-1]))[::-1]
+    degree = max(1, min(most, int((tails > TOLERANCE * tails[0]).sum()) - 1))
+    aim = rational(max(tails[degree + 1], TOLERANCE * tails[0], math.ulp(0.0)))
+    return level, coefficients[1 : degree + 1], aim
+
+
+def _from_chebyshev(coefficients: Sequence[Rational]) -> Any:
+    return sum(fmpq_poly(fmpz_poly.chebyshev_t(k)) * c for k, c in enumerate(coefficients))
 
 
 def _prove(
-    function: Taylor, centre: Rational, radius: Rational, polynomial: Any, aim: Rational
+    function: Taylor, centre: Rational, radius: Rational, polynomial: Any, aim: Rational, count: int
 ) -> tuple[Rational, Rational]:
     """Bound |h - p| and |h'| piece by piece, by Taylor's theorem with Lagrange's remainder."""
 
+    coefficients = [arb(coefficient) for coefficient in reversed(polynomial.coeffs())]
+
     def misfit(series: Any) -> Any:
         total = 0 * series
-        for coefficient in reversed(polynomial.coeffs()):
-            total = total * series + arb(coefficient)
+        for coefficient in coefficients:
+            total = total * series + coefficient
         return function(series * arb(radius) + arb(centre)) - total
 
     error, slope = fmpq(), fmpq()
-    pieces = [(fmpq(2 * k + 1, 64) - 1, fmpq(1, 64)) for k in range(64)]
+    pieces = [(fmpq(2 * k + 1, count) - 1, fmpq(1, count)) for k in range(count)]
     for _ in range(_PIECES):
         middle, half = pieces.pop()
         piece = _ball(middle, half)
