@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test test-slow lint docs demo figures bench wheel-check lowest-check
+.PHONY: test test-slow mutants lint docs demo figures bench wheel-check lowest-check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,9 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest --quiet -m slow
+
+mutants: .venv/.mutants
+	nice $(BIN)/python -m mutation $(ONLY)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,0 +1,1 @@
+"""Mutation testing of the trusted code. docs/mutation.md describes it."""

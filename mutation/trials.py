@@ -1,0 +1,203 @@
+"""Running tests against a mutant, in a fork of a process that has run them all once."""
+
+import contextlib
+import functools
+import gc
+import importlib.machinery
+import inspect
+import os
+import re
+import resource
+import signal
+import sys
+import time
+import types
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import coverage
+import pytest
+
+from .operators import Mutant, digest
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "sos_alpha_brs"
+OPTIONS = ["-qq", "--tb=no", "--assert=plain", "--capture=no", "-p", "no:cacheprovider"]
+_OURS = ("sos_alpha_brs", "tests")
+_MEMORY = 3 * 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Test:
+    """A test, with what it cost and which lines of each file it ran on the unchanged code."""
+
+    item: pytest.Function
+    seconds: float
+    lines: dict[str, set[int]]
+
+    @functools.cached_property
+    def name(self) -> str:
+        """Its id, and a digest of its source."""
+        return f"{self.item.nodeid} {digest(inspect.getsource(self.item.function))}"
+
+
+def _our_modules() -> list[str]:
+    return [name for name in sys.modules if name.partition(".")[0] in _OURS]
+
+
+def _forget() -> None:
+    """Empty every `functools` cache, or a mutant would be served the unchanged code's results."""
+    for name in _our_modules():
+        for value in list(vars(sys.modules[name]).values()):
+            if isinstance(value, type(functools.cache(len))):
+                value.cache_clear()
+
+
+def _run(item: pytest.Item, following: pytest.Item | None) -> None:
+    item.ihook.pytest_runtest_protocol(item=item, nextitem=following)
+
+
+def measure(session: pytest.Session) -> list[Test]:
+    """Run each test on the unchanged code. This also warms SymPy and SciPy for the forks."""
+    tests, items = [], session.items
+    tracer = coverage.Coverage(data_file=None, include=[f"{PACKAGE}/*"], config_file=False)
+    tracer.start()
+    for item, following in zip(items, [*items[1:], items[0]], strict=True):
+        _forget()
+        tracer.switch_context(item.nodeid)
+        start = time.process_time()
+        _run(item, following)
+        tests.append(Test(item, time.process_time() - start, {}))
+    tracer.stop()
+    _forget()
+    by_id, data = {test.item.nodeid: test for test in tests}, tracer.get_data()
+    for file in data.measured_files():
+        path = Path(file).relative_to(PACKAGE).as_posix()
+        for line, contexts in data.contexts_by_lineno(file).items():
+            for context in filter(by_id.__contains__, contexts):
+                by_id[context].lines.setdefault(path, set()).add(line)
+    _functions()
+    gc.collect()
+    gc.freeze()
+    return tests
+
+
+def reaching(mutant: Mutant, tests: Sequence[Test]) -> list[Test]:
+    """The tests that run the changed statement or, if it runs on import, a line that names it."""
+    places = {mutant.path: set(mutant.lines)}
+    if mutant.function is None:
+        places = _mentions(mutant.scope.rpartition(".")[2])
+        places = {**places, mutant.path: {*places.get(mutant.path, ()), *mutant.lines}}
+    found = [t for t in tests if any(t.lines.get(p, set()) & own for p, own in places.items())]
+    return found or [t for t in tests if mutant.function is None and mutant.path in t.lines]
+
+
+@functools.cache
+def _mentions(name: str) -> dict[str, set[int]]:
+    word, places = re.compile(rf"\b{re.escape(name)}\b"), {}
+    for file in PACKAGE.rglob("*.py"):
+        lines = enumerate(file.read_text().splitlines(), 1)
+        if found := {number for number, line in lines if word.search(line)}:
+            places[file.relative_to(PACKAGE).as_posix()] = found
+    return places
+
+
+@functools.cache
+def _functions() -> dict[tuple[str, str, int], types.FunctionType]:
+    """Every live function of the package, whatever decorator or descriptor holds it."""
+    found = (f for f in gc.get_objects() if type(f) is types.FunctionType)
+    return {_place(f.__code__): f for f in found if str(PACKAGE) in f.__code__.co_filename}
+
+
+def _place(code: types.CodeType) -> tuple[str, str, int]:
+    return code.co_filename, code.co_qualname, code.co_firstlineno
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield constant
+            yield from _codes(constant)
+
+
+def _swap(mutant: Mutant, module: types.CodeType) -> bool:
+    """Give the live function the mutant's code. False if the package must be imported afresh."""
+    if mutant.function is None:
+        return False
+    first = min(node.lineno for node in (mutant.function, *mutant.function.decorator_list))
+    place = module.co_filename, mutant.scope, first
+    live, code = _functions().get(place), next(c for c in _codes(module) if _place(c) == place)
+    if live is None or live.__code__.co_freevars != code.co_freevars:
+        return False
+    live.__code__ = code
+    return True
+
+
+class _Watch:
+    """A pytest plug-in for the fork: it names each test on a pipe, and exits at the first failure."""
+
+    def __init__(self, pipe: int, tests: Sequence[Test]) -> None:
+        self.pipe, self.tests = pipe, {test.item.nodeid: test for test in tests}
+
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+        by_id = {item.nodeid: item for item in items}
+        items[:] = [by_id[name] for name in self.tests]
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> None:
+        os.write(self.pipe, f"{self.tests[item.nodeid].name}\n".encode())
+        signal.setitimer(signal.ITIMER_PROF, 0.7 + 5 * self.tests[item.nodeid].seconds)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_makereport(self, call: pytest.CallInfo) -> None:
+        if call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
+            os._exit(1)
+
+
+def _in_fork(mutant: Mutant, tests: Sequence[Test], pipe: int) -> int:
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    with contextlib.suppress(ValueError):
+        resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    signal.setitimer(signal.ITIMER_PROF, 20)
+    file, watch = str(PACKAGE / mutant.path), _Watch(pipe, tests)
+    module = compile(mutant.applied(), file, "exec", dont_inherit=True)
+    if _swap(mutant, module):
+        items = [test.item for test in tests]
+        items[0].config.pluginmanager.register(watch)
+        for item, following in zip(items, [*items[1:], items[-1]], strict=True):
+            _run(item, following)
+        return 0
+    for name in _our_modules():
+        del sys.modules[name]
+    loader, usual = (
+        importlib.machinery.SourceFileLoader,
+        importlib.machinery.SourceFileLoader.get_code,
+    )
+    loader.get_code = lambda self, name: module if self.path == file else usual(self, name)
+    files = dict.fromkeys(str(test.item.path) for test in tests)
+    return int(pytest.main([*OPTIONS, *files], plugins=[watch]) != 0)
+
+
+def trial(mutant: Mutant, tests: Sequence[Test]) -> tuple[str, str]:
+    """("killed", "timed out" or "survived", the last test that began)."""
+    if not tests:
+        return "survived", ""
+    reader, writer = os.pipe()
+    sys.stdout.flush()
+    if not (child := os.fork()):
+        status = 2
+        try:
+            status = _in_fork(mutant, tests, writer)
+        finally:
+            os._exit(status)
+    os.close(writer)
+    with os.fdopen(reader) as pipe:
+        began = pipe.read().splitlines()
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if status == 2:
+        raise RuntimeError(f"the mutant {mutant.key} could not be set up")
+    verdict = {0: "survived", -signal.SIGPROF: "timed out"}.get(status, "killed")
+    return verdict, began[-1] if began else "import"
