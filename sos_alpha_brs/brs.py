@@ -8,14 +8,17 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+import sympy as sp
+
 from . import summary
 from .alpha.findings import Findings
 from .arguments import choice, flag, real, whole
 from .errors import LooseBoundWarning
+from .model import aliases, symbolic
 from .model.points import read_points
 from .model.scaling import check_system
-from .model.sets import Set
-from .model.system import read_system
+from .model.shapes import SetLike
+from .model.system import broken_assumptions, read_system
 from .programs.degree import Degree, read_degree
 from .result import Result
 from .runs import budget, fixed
@@ -34,29 +37,41 @@ class UncertainBRS:
     θ is drawn once and stays fixed. A pair (x, θ) succeeds if its trajectory stays in `domain` and
     out of `avoid` up to the horizon, and is then in `target`. P(x) is the probability of that.
 
+    A state or a parameter is a SymPy `Symbol`, a function of time such as q(t) or its derivative,
+    or an element such as q[0]. A set is a `Box`, a `Ball`, a `SemialgebraicSet`, a dict of ranges,
+    or an inequality, `Eq`, `And` or `Or`, in which `Abs`, `Min`, `Max`, roots and ratios may appear.
+
     Args:
-        dynamics: Each state's derivative. The key order is the column order of every array of points.
-        parameters: Each parameter's SciPy distribution, `PolynomialDensity`, histogram
-            (counts, edges) or known value. A tuple of symbols takes a joint `PolynomialDensity`.
-        domain: The set X, which must bound every state. Required.
+        dynamics: A dict from each state, or vector of states, to its derivative; a pair of vectors
+            (states, rates); or one or more equations such as `Eq(x.diff(t), rate)`, linear in their
+            highest derivatives. `states` gives the column order of every array of points.
+        parameters: Each parameter's law: a SciPy distribution, `gaussian_kde`, `ecdf`, array of
+            samples, histogram (counts, edges), `PolynomialDensity` or known value. A tuple of
+            symbols takes a `multivariate_normal` or a joint `PolynomialDensity`.
+        domain: The set X, which must bound every state and not be a union. Required.
         target: A set, or a list of sets for their union. None asks only to stay safe.
         horizon: The time T. Required.
-        time: The symbol of time, if the dynamics use it.
-        avoid: Obstacles.
+        time: The symbol of time, if the dynamics use it. By default, the t of q(t).
+        avoid: Obstacles: a set, or a list of sets.
         reach: "at" to be in the target at T, or "by" to get there at any time up to T.
         tail_mass: The mass cut from each unbounded distribution. It counts toward `upper` only.
+
+    Example:
+        >>> x, a = sympy.symbols("x a")
+        >>> brs = UncertainBRS({x: a}, {a: scipy.stats.uniform(0, 0.5)}, abs(x) <= 2, x >= 0, 1)
+        >>> result = brs.solve(6, inner=True)
     """
 
     def __init__(
         self,
-        dynamics: Mapping[Any, Any],
+        dynamics: Mapping[Any, Any] | Sequence[Any] | sp.Eq,
         parameters: Mapping[Any, Any] | None = None,
-        domain: Set | None = None,
-        target: Set | Sequence[Set] | None = None,
-        horizon: Any = None,
+        domain: SetLike | None = None,
+        target: SetLike | Sequence[SetLike] | None = None,
+        horizon: float | sp.Expr | None = None,
         *,
-        time: Any = None,
-        avoid: Set | Sequence[Set] | None = None,
+        time: sp.Symbol | None = None,
+        avoid: SetLike | Sequence[SetLike] | None = None,
         reach: str = "at",
         tail_mass: float = 1e-4,
     ) -> None:
@@ -72,16 +87,23 @@ class UncertainBRS:
             tail_mass=tail_mass,
         )
         check_system(self._system)
+        for note in broken_assumptions(self._system):
+            warnings.warn(
+                f"{note}. SymPy has simplified your expressions as if that held, so that Abs(x) may "
+                "have become x, and the bounds are for the model that print() shows. Declare only "
+                "real=True",
+                stacklevel=2,
+            )
 
     @property
-    def states(self) -> tuple[Any, ...]:
+    def states(self) -> tuple[sp.Expr, ...]:
         """The states, in the order of the columns of a point."""
-        return self._system.states
+        return aliases.original(self._system.states)
 
     @property
     def parameters(self) -> dict[Any, Any]:
         """The parameters and their distributions."""
-        return self._system.measure.parameters
+        return {aliases.original(key): law for key, law in self._system.measure.parameters.items()}
 
     def solve(
         self,
@@ -111,7 +133,7 @@ class UncertainBRS:
             progress: Show a progress line. By default, only for long solves with someone watching.
             checkpoint: A folder for finished cells. The same call resumes from it.
         """
-        root = fixed.skeleton(self._system, splits)
+        root = fixed.skeleton(self._system, symbolic.keyed("splits", splits))
         aim = choice("objective", objective, _OBJECTIVES)
         jobs = fixed.plan(
             root, self._system, read_degree(degree), flag("inner", inner), aim, read_solver(solver)
@@ -146,7 +168,7 @@ class UncertainBRS:
         splits: int | Mapping[Any, int] = 1,
     ) -> budget.Estimate:
         """The memory and rough time that `solve` would take with these arguments."""
-        root = fixed.skeleton(self._system, splits)
+        root = fixed.skeleton(self._system, symbolic.keyed("splits", splits))
         return budget.estimate(
             fixed.plan(
                 root,

@@ -18,6 +18,7 @@ from .alpha.findings import Findings
 from .alpha.plane import Plane, plane
 from .arguments import real, show, whole
 from .errors import InputError, InputTypeError
+from .model import aliases, symbolic
 from .model.evaluation import evaluate
 from .model.points import read_points
 from .model.system import System
@@ -45,9 +46,12 @@ def _axes(ax: Any) -> Axes:
     return plt.subplots(figsize=(6.4, 5), layout="constrained")[1] if ax is None else ax
 
 
-def _label(symbol: Any) -> str:
-    plain = symbol.name.isascii() and symbol.name.replace("_", "", 1).isalnum()
-    return f"${sp.latex(symbol)}$" if plain else symbol.name.replace("$", r"\$")
+def _label(variable: sp.Expr) -> str:
+    symbol = symbolic.symbol("a label", variable)
+    name = aliases.short_name(symbol).rstrip("'").partition("[")[0]
+    if name.isascii() and name.replace("_", "", 1).isalnum():
+        return f"${sp.latex(aliases.original(symbol))}$"
+    return str(symbol.name.replace("$", r"\$"))
 
 
 def _levels(alphas: Any) -> list[float]:
@@ -264,7 +268,7 @@ def calibration(
     settings = whole("samples", samples, 1), whole("seed", seed, 0), 0.95
     grid = plane(_system(result), at, 201)
     ax, found = _axes(ax), result._findings
-    upper, free = result.upper(grid.points), [result.states.index(x) for x in grid.symbols]
+    upper, free = result.upper(grid.points), [found.system.states.index(x) for x in grid.symbols]
     for alpha in levels:
         boundary = np.vstack([np.empty((0, 2)), *grid.contours(upper, alpha)])
         if len(boundary):

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+
+import sympy as sp
 
 from ..arguments import show, whole
 from ..errors import InputError
-from ..model import symbolic
+from ..model import aliases, symbolic
 from ..model.scaling import scaled
 from ..polynomials import exact
 from ..polynomials.enclosure import Encloser
@@ -25,9 +26,9 @@ class MeasureMoments:
         self._findings, self._constraint, self._end = findings, constraint, end
 
     @property
-    def symbols(self) -> tuple[Any, ...]:
+    def symbols(self) -> tuple[sp.Expr, ...]:
         """The measure's variables: time if it is spread over time, the states, the parameters."""
-        return self._findings.system.symbols[self._end is not None :]
+        return aliases.original(self._findings.system.symbols[self._end is not None :])
 
     @property
     def mass(self) -> float:
@@ -42,13 +43,13 @@ class MeasureMoments:
         pairs = zip(self.symbols, powers, strict=True)
         return self.integrate(math.prod(symbol ** whole("each power", k, 0) for symbol, k in pairs))
 
-    def integrate(self, expr: Any) -> float:
+    def integrate(self, expr: sp.Expr | float) -> float:
         """The integral of a SymPy polynomial, which may use time, the states and the parameters."""
         system, polynomial = self._findings.system, symbolic.polynomial("expr", expr)
         symbolic.check_known("expr", polynomial.free_symbols, system.symbols, "the model's symbols")
         return sum(self._on_cell(piece, polynomial) for piece in self._findings.root.cover("outer"))
 
-    def _on_cell(self, piece: Piece, expr: Any) -> float:
+    def _on_cell(self, piece: Piece, expr: sp.Expr) -> float:
         system = self._findings.system
         geometry = scaled(system, piece.certificate.cell, "outer")
         integrand = Encloser(geometry.size, geometry.frame.values(system.symbols), "expr")(

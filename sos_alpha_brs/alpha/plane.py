@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..arguments import real, show, whole
 from ..errors import InputError
@@ -19,7 +19,7 @@ from ..polynomials.exponents import Array
 class Plane:
     """`points[i, j]` has the free states at `axes[0][i]` and `axes[1][j]`."""
 
-    symbols: tuple[Any, ...]
+    symbols: tuple[sp.Symbol, ...]
     axes: tuple[Array, ...]
     points: Array
 
@@ -33,13 +33,15 @@ class Plane:
         return [np.asarray(line, dtype=float) for line in lines]
 
 
-def plane(system: System, at: Any, resolution: Any, dimensions: tuple[int, ...] = (2,)) -> Plane:
+def plane(
+    system: System, at: object, resolution: object, dimensions: tuple[int, ...] = (2,)
+) -> Plane:
     """The grid over the domain's bounds. `at` must leave a number of states in `dimensions` free."""
     count = whole("resolution", resolution, 2, 4001)
-    held = symbolic.mapping("at", {} if at is None else at, "from states to values")
-    symbolic.check_known(
-        "at", (symbolic.symbol("each key of at", x) for x in held), system.states, "states"
+    held = symbolic.keyed(
+        "at", symbolic.mapping("at", {} if at is None else at, "from states to values")
     )
+    symbolic.check_known("at", held, system.states, "states")
     free = tuple(x for x in system.states if x not in held)
     if len(free) not in dimensions:
         raise InputError(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..model import aliases
 from ..model.points import read_points
 from ..model.scaling import scaled
 from ..polynomials.exact import to_sympy
@@ -20,13 +21,13 @@ from .findings import Findings
 class Polynomial:
     """A polynomial in `symbols`. Where Θ was split, it is one polynomial on each cell."""
 
-    def __init__(self, symbols: Sequence[Any], parts: Sequence[tuple[Frame, Series]]) -> None:
+    def __init__(self, symbols: Sequence[sp.Symbol], parts: Sequence[tuple[Frame, Series]]) -> None:
         self._symbols, self._parts = tuple(symbols), tuple(parts)
 
     @property
-    def symbols(self) -> tuple[Any, ...]:
+    def symbols(self) -> tuple[sp.Expr, ...]:
         """The variables, in the order of the columns of a point."""
-        return self._symbols
+        return aliases.original(self._symbols)
 
     @property
     def degree(self) -> int:
@@ -51,7 +52,7 @@ class Polynomial:
             values[chosen == index] = series(frame.to_box(rows[chosen == index]))
         return values.reshape(shape)
 
-    def as_expr(self) -> Any:
+    def as_expr(self) -> sp.Expr:
         """The SymPy expression; a `Piecewise` if there are several cells."""
         branches = []
         for frame, series in self._parts:
@@ -61,7 +62,7 @@ class Polynomial:
                 for low, high in [map(to_sympy, frame.sides[axis])]
             ]
             branches.append((frame.expression(series, self._symbols), sp.And(*inside)))
-        return sp.Piecewise(*branches)
+        return aliases.original(sp.Piecewise(*branches))
 
     def __repr__(self) -> str:
         cells = f" on {len(self._parts)} cells" if len(self._parts) > 1 else ""

@@ -4,26 +4,29 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..arguments import show
 from ..errors import InputError, InputTypeError
 from ..polynomials.exponents import Array
+from . import aliases
 
 
 def read_points(
-    points: Any, symbols: Sequence[Any], name: str = "points"
+    points: Any, symbols: Sequence[sp.Expr], name: str = "points"
 ) -> tuple[Array, tuple[int, ...]]:
     """The points as rows in the order of `symbols`, and the shape of the answer.
 
     Takes an array of shape (..., len(symbols)), the output of `numpy.meshgrid`, or a data frame
     or dict whose columns are named for the symbols.
     """
-    names = [symbol.name for symbol in symbols]
+    plain = list(map(aliases.aliased, symbols))
+    names = [symbol.name for symbol in plain]
     width = len(names)
     if hasattr(points, "keys") and getattr(points, "ndim", 2) == 2:
-        points = _by_name(points, names, name)
-    elif hasattr(points, "keys") and set(map(str, points.keys())) == set(names):
-        points = [points[key] for key in sorted(points.keys(), key=lambda k: names.index(str(k)))]
+        points = _by_name(points, plain, name)
+    elif hasattr(points, "keys") and _is_one_point(points, plain):
+        points = _by_name(dict(points.items()), plain, name)
     elif _is_mesh(points, width):
         points = _mesh(points, name)
     array = _floats(points, name)
@@ -56,18 +59,34 @@ def _floats(values: Any, name: str) -> Array:
         ) from None
 
 
-def _by_name(table: Any, names: list[str], name: str) -> Any:
+def _places(keys: Sequence[object], symbols: Sequence[sp.Symbol]) -> list[list[int]]:
+    """The keys that name each symbol. The column of q(t) may be called q, unless another is."""
+    labels = [
+        aliases.aliased(key).name if aliases.is_variable(key) else str(getattr(key, "name", key))
+        for key in keys
+    ]
+    taken = {symbol.name for symbol in symbols}
+    names = ({symbol.name} | {aliases.short_name(symbol)} - taken for symbol in symbols)
+    return [[place for place, label in enumerate(labels) if label in own] for own in names]
+
+
+def _is_one_point(series: Any, symbols: Sequence[sp.Symbol]) -> bool:
+    return len(series) == len(symbols) and all(_places(list(series.keys()), symbols))
+
+
+def _by_name(table: Any, symbols: Sequence[sp.Symbol], name: str) -> Any:
     keys = list(table.keys())
-    if not isinstance(table, dict) and keys == list(range(len(names))):
+    if not isinstance(table, dict) and keys == list(range(len(symbols))):
         return table  # a data frame with no names of its own
     columns = []
-    for wanted in names:
-        found = [key for key in keys if str(getattr(key, "name", key)) == wanted]
+    for symbol, found in zip(symbols, _places(keys, symbols), strict=True):
         if len(found) != 1:
             raise InputError(
-                f"{name} must have exactly one column named {wanted!r}; got columns {show(keys)}"
+                f"{name} must have exactly one column named {symbol.name!r}; got columns {show(keys)}"
             )
-        columns.append(table[found[0]])
+        key = keys[found[0]]
+        # A data frame would call a key that can be called, as some symbols can.
+        columns.append(table.iloc[:, found[0]] if hasattr(table, "iloc") else table[key])
     return _stack(columns, name)
 
 

@@ -2,54 +2,80 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import numbers
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import sympy as sp
 
 from ..arguments import show
 from ..errors import InputError, InputTypeError
 from ..polynomials.enclosure import interval
-from . import symbolic
+from . import aliases, declared, symbolic
+from .constraints import BasicSet, Reader, Union
+from .extents import extent_of
+from .slabs import LINE, Side, is_finite
+
+T = TypeVar("T")
 
 
 class Set:
-    """{every inequality >= 0 and every equality = 0}, inside the box `extent`."""
+    """A union of basic sets, inside the box `extent`. All but a `SemialgebraicSet` have one member.
 
-    def __init__(
-        self,
-        inequalities: Iterable[Any],
-        equalities: Iterable[Any],
-        extent: Mapping[Any, tuple[Any, Any]],
-    ) -> None:
-        self._inequalities, self._equalities = tuple(inequalities), tuple(equalities)
-        self._extent = dict(extent)
+    Its attributes are in the user's own variables. The package works on its `aliased` copy.
+    """
+
+    _is_aliased = False
+    _poles: Union = ()
+
+    def __init__(self, members: Union, extent: Mapping[sp.Symbol, Side]) -> None:
+        self._members, self._extent = members, dict(extent)
+
+    def _shown(self, value: T) -> T:
+        return value if self._is_aliased else aliases.original(value)
+
+    def _with_aliases(self, wanted: bool) -> Self:
+        if wanted == self._is_aliased:
+            return self
+        twin = copy.copy(self)
+        twin._is_aliased = wanted
+        return twin
+
+    def _only_member(self) -> BasicSet:
+        if len(self._members) != 1 or self._poles:
+            raise InputError(
+                "this set must be one list of polynomial constraints, not a union, and with no "
+                f"denominator that can vanish; got {show(self)}. Take one part of it at a time"
+            )
+        return self._members[0]
 
     @property
-    def inequalities(self) -> tuple[Any, ...]:
-        """The polynomials that are non-negative on the set."""
-        return self._inequalities
+    def inequalities(self) -> tuple[sp.Expr, ...]:
+        """The polynomials that are non-negative on the set. A union has no such list, and raises."""
+        return self._shown(self._only_member().inequalities)
 
     @property
-    def equalities(self) -> tuple[Any, ...]:
-        """The polynomials that vanish on the set."""
-        return self._equalities
+    def equalities(self) -> tuple[sp.Expr, ...]:
+        """The polynomials that vanish on the set. A union has no such list, and raises."""
+        return self._shown(self._only_member().equalities)
 
     @property
-    def extent(self) -> Mapping[Any, tuple[Any, Any]]:
+    def extent(self) -> Mapping[sp.Expr, Side]:
         """(low, high) for each symbol that is known to be bounded on both sides."""
-        return MappingProxyType(self._extent)
+        return MappingProxyType(self._shown(self._extent))
 
     @property
-    def symbols(self) -> tuple[Any, ...]:
+    def symbols(self) -> tuple[sp.Expr, ...]:
         """The symbols that the set names."""
-        used = {s for g in (*self.inequalities, *self.equalities) for s in g.free_symbols}
-        return (*self._extent, *symbolic.in_order(used - set(self._extent)))
+        parts = (g for member in (*self._members, *self._poles) for g, _ in member.key)
+        used = {s for g in parts for s in g.free_symbols}
+        return self._shown((*self._extent, *symbolic.in_order(used - set(self._extent))))
 
-    def _key(self) -> tuple[Any, ...]:
-        return type(self), frozenset(self.inequalities), frozenset(self.equalities)
+    def _key(self) -> tuple[object, ...]:
+        return type(self), *(frozenset(m.key for m in own) for own in (self._members, self._poles))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Set) and self._key() == other._key()
@@ -58,12 +84,31 @@ class Set:
         return hash(self._key())
 
 
-def read_side(name: str, pair: Any) -> tuple[Any, Any]:
+S = TypeVar("S", bound=Set)
+
+
+def aliased(shape: S) -> S:
+    """The set with plain symbols in its attributes, as `symbolic.expression` gives them."""
+    return shape._with_aliases(True)
+
+
+def members(shape: Set) -> Union:
+    """The basic sets whose union is the set, away from its `poles`."""
+    return shape._members
+
+
+def poles(shape: Set) -> Union:
+    """Where a denominator in the set's constraints vanishes."""
+    return shape._poles
+
+
+def read_side(name: str, pair: Any) -> Side:
     """(low, high) with low < high. Either may be infinite."""
     try:
-        low, high = (pair.start, pair.end) if isinstance(pair, sp.Interval) else pair
-        if isinstance(pair, set | frozenset | Mapping):
+        ends = (pair.start, pair.end) if isinstance(pair, sp.Interval) else pair
+        if isinstance(ends, set | frozenset | Mapping | range | bytes | sp.Set | sp.Dict):
             raise TypeError
+        low, high = ends
     except (TypeError, ValueError):
         raise InputTypeError(f"{name} must be a pair (low, high); got {show(pair)}") from None
     ends = [
@@ -76,12 +121,7 @@ def read_side(name: str, pair: Any) -> tuple[Any, Any]:
     return ends[0], ends[1]
 
 
-def is_finite(end: Any) -> bool:
-    """SymPy's own `is_finite` is None for some plain constants, such as tan(sin(1))."""
-    return end not in (sp.oo, -sp.oo)
-
-
-def _is(value: Any, infinite: Any) -> bool:
+def _is(value: object, infinite: sp.Expr) -> bool:
     return value is infinite or (isinstance(value, float) and value == float(infinite))
 
 
@@ -92,8 +132,8 @@ class Box(Set):
         if not symbolic.mapping("Box bounds", bounds, "from symbols to (low, high)"):
             raise InputError("Box bounds must name at least one symbol; got {}")
         self._bounds = {
-            symbolic.symbol("each key of Box bounds", x): read_side(f"Box bounds of {x}", pair)
-            for x, pair in bounds.items()
+            x: read_side(f"Box bounds of {x}", pair)
+            for x, pair in symbolic.keyed("Box bounds", bounds).items()
         }
         inequalities, extent = [], {}
         for x, (low, high) in self._bounds.items():
@@ -102,16 +142,16 @@ class Box(Set):
                 inequalities.append(math.prod(walls))
             if len(walls) == 2:
                 extent[x] = (low, high)
-        super().__init__(inequalities, (), extent)
+        super().__init__((BasicSet(tuple(inequalities)),), extent)
 
     @property
-    def bounds(self) -> Mapping[Any, tuple[Any, Any]]:
+    def bounds(self) -> Mapping[sp.Expr, Side]:
         """(low, high) for each symbol."""
-        return MappingProxyType(self._bounds)
+        return MappingProxyType(self._shown(self._bounds))
 
     @property
-    def symbols(self) -> tuple[Any, ...]:
-        return tuple(self._bounds)
+    def symbols(self) -> tuple[sp.Expr, ...]:
+        return self._shown(tuple(self._bounds))
 
     def __repr__(self) -> str:
         text = symbolic.readable
@@ -126,21 +166,22 @@ class Ball(Set):
         if not symbolic.mapping("Ball centre", centre, "from symbols to numbers"):
             raise InputError("Ball centre must name at least one symbol; got {}")
         self._centre = {
-            symbolic.symbol("each key of Ball centre", x): symbolic.number(f"Ball centre of {x}", c)
-            for x, c in centre.items()
+            x: symbolic.number(f"Ball centre of {x}", c)
+            for x, c in symbolic.keyed("Ball centre", centre).items()
         }
         r = self._radius = symbolic.number("Ball radius", radius)
         if interval(r, "Ball radius")[0] <= 0:
             raise InputError(f"Ball radius must be positive; got {show(radius)}")
         inside = r**2 - sum((x - c) ** 2 for x, c in self._centre.items())
-        super().__init__([inside], (), {x: (c - r, c + r) for x, c in self._centre.items()})
+        extent = {x: (c - r, c + r) for x, c in self._centre.items()}
+        super().__init__((BasicSet((inside,)),), extent)
 
     @property
-    def centre(self) -> Mapping[Any, Any]:
-        return MappingProxyType(self._centre)
+    def centre(self) -> Mapping[sp.Expr, sp.Expr]:
+        return MappingProxyType(self._shown(self._centre))
 
     @property
-    def radius(self) -> Any:
+    def radius(self) -> sp.Expr:
         return self._radius
 
     def __repr__(self) -> str:
@@ -149,99 +190,145 @@ class Ball(Set):
 
 
 class SemialgebraicSet(Set):
-    """The points of the `Box` `bounds` that meet every polynomial constraint.
+    """The points of the `Box` `bounds` that meet every constraint.
 
-    A constraint is a SymPy inequality, an `Eq`, an `And` of those, or an expression taken as >= 0.
-    Sets are closed: `<` means `<=`. A domain needs `bounds`.
+    A constraint is a SymPy inequality, an `Eq`, an `And` or `Or` of those, or an expression taken as
+    >= 0. It is polynomial but for `Abs`, `Min`, `Max`, roots and ratios. A dict of ranges is a box.
+    Sets are closed: `<` means `<=`.
     """
 
-    def __init__(self, constraints: Any, bounds: Box | None = None) -> None:
+    def __init__(self, constraints: Any, bounds: Box | Mapping[Any, Any] | None = None) -> None:
         if isinstance(bounds, Mapping):
             bounds = Box(bounds)
         if not isinstance(bounds, Box | None):
             raise InputTypeError(f"SemialgebraicSet bounds must be a Box; got {show(bounds)}")
-        listed = isinstance(constraints, Iterable) and not isinstance(constraints, str)
-        items = list(constraints) if listed else [constraints]
-        read = [pair for item in items for pair in _read(item)]
+        items, inner = _listed(constraints)
+        reader = Reader("each constraint of a SemialgebraicSet")
+        own = reader.read(items)
+        self._rewritten, self._compared = reader.rewritten, reader.compared
         self._decided = any(item is sp.true for item in items)
-        self._bounds = bounds
-        self._cuts = tuple(g for g, is_equality in read if not is_equality)
-        super().__init__(
-            (*self._cuts, *(bounds.inequalities if bounds else ())),
-            (g for g, is_equality in read if is_equality),
-            bounds.extent if bounds else {},
-        )
+        self._poles = reader.poles
+        if isinstance(inner, Box) and bounds is None:
+            self._rewritten, bounds = True, inner
+        elif inner is not None:
+            self._rewritten, self._poles = True, self._poles + inner._poles
+            self._compared |= is_compared(inner)
+            own = tuple(a & b for a in own for b in inner._members)
+        if not own:
+            raise InputError(
+                f"a SemialgebraicSet must not be empty; no point meets {show(constraints)}"
+            )
+        self._fill(own, bounds)
+
+    def _fill(self, own: Union, bounds: Box | None) -> None:
+        self._own, self._bounds = own, bounds and bounds._with_aliases(False)
+        walls = bounds._members[0] if bounds else BasicSet()
+        super().__init__(tuple(m & walls for m in own), bounds._extent if bounds else {})
 
     @property
     def bounds(self) -> Box | None:
-        return self._bounds
+        return aliased(self._bounds) if self._bounds and self._is_aliased else self._bounds
 
     @property
-    def constraints(self) -> tuple[Any, ...]:
-        """The constraints apart from `bounds`: expressions that are >= 0, then `Eq`s."""
-        return (*self._cuts, *(sp.Eq(h, 0, evaluate=False) for h in self.equalities))
+    def constraints(self) -> tuple[sp.Basic, ...]:
+        """The constraints apart from `bounds`: expressions that are >= 0, then `Eq`s.
+
+        Those of a union are one `Or`.
+        """
+        lists = [(self._shown(m.inequalities), self._shown(m.equalities)) for m in self._own]
+        if len(lists) == 1:
+            return (*lists[0][0], *(sp.Eq(h, 0, evaluate=False) for h in lists[0][1]))
+        parts = (sp.And(*(g >= 0 for g in gs), *(sp.Eq(h, 0) for h in hs)) for gs, hs in lists)
+        return (sp.Or(*parts),)
 
     def __repr__(self) -> str:
-        parts = [f"{symbolic.readable(g)} >= 0" for g in self._cuts]
-        parts += [f"Eq({symbolic.readable(h)}, 0)" for h in self.equalities]
+        lists = [
+            [f"{symbolic.readable(g)} >= 0" for g in member.inequalities]
+            + [f"Eq({symbolic.readable(h)}, 0)" for h in member.equalities]
+            for member in self._own
+        ]
+        parts = lists[0]
+        if len(lists) > 1:
+            ands = (own[0] if len(own) == 1 else f"And({', '.join(own)})" for own in lists)
+            parts = [f"Or({', '.join(ands)})"]
         bounds = f", bounds={self._bounds!r}" if self._bounds else ""
         return f"SemialgebraicSet([{', '.join(parts)}]{bounds})"
 
 
-def _read(item: Any) -> list[tuple[Any, bool]]:
-    """A constraint as pairs (polynomial, whether it is an equality)."""
-    name = "each constraint of a SemialgebraicSet"
-    if item is sp.true:
-        return []
-    if item is sp.false or isinstance(item, bool):
+def _listed(constraints: Any) -> tuple[list[Any], Set | None]:
+    """The constraints one by one, and apart from them a set or a dict of ranges, if there is one."""
+    ranges, rule = (Mapping, sp.Dict), "the constraints of a SemialgebraicSet must be"
+    single = isinstance(constraints, (*ranges, str, bytes, sp.Set)) or symbolic.is_matrix(
+        constraints
+    )
+    items = [constraints] if single or not isinstance(constraints, Iterable) else list(constraints)
+    shapes = [item for item in items if isinstance(item, (Set, *ranges))]
+    items = [item for item in items if not isinstance(item, (Set, *ranges))]
+    if len(shapes) > 1:
         raise InputError(
-            f"{name} must be an inequality in symbols; got {item}. Write an equality as "
-            "sympy.Eq(a, b); a constraint that is always false leaves the set empty"
+            f"{rule} inequalities, with at most one set among them, since a list of sets means "
+            f"their union elsewhere; got {show(constraints)}"
         )
-    if isinstance(item, sp.And):
-        return [pair for part in symbolic.in_order(item.args) for pair in _read(part)]
-    if isinstance(item, sp.Eq):
-        g = symbolic.expression(name, item.lhs) - symbolic.expression(name, item.rhs)
-    elif isinstance(item, sp.Ge | sp.Gt | sp.Le | sp.Lt):
-        g = symbolic.expression(name, item.gts) - symbolic.expression(name, item.lts)
-    elif isinstance(item, sp.Or | sp.Ne | sp.Not):
-        raise InputError(
-            f"{name} must be an inequality, an Eq or an And; got {show(item)}. "
-            "Give a union as a list of sets"
-        )
-    else:
-        g = symbolic.expression(name, item)
-    return [(symbolic.polynomial(name, g), isinstance(item, sp.Eq))]
-
-
-def cuts(shape: Set) -> tuple[Any, ...]:
-    """The inequalities of a bounded set that are not sides of its `extent`."""
-    if isinstance(shape, SemialgebraicSet):
-        return shape._cuts
-    return () if isinstance(shape, Box) else shape.inequalities
-
-
-def check_decided(name: str, shape: Set, extent: Mapping[Any, tuple[Any, Any]] | None) -> None:
-    """SymPy turns `x >= 0` into True for a symbol declared positive, and the constraint is lost.
-
-    That is harmless if every symbol keeps to its declared sign on `extent`, and else it is refused.
-    """
-    if isinstance(shape, SemialgebraicSet) and shape._decided:
-        strays = (
-            (x.is_nonnegative and interval(low, name)[0] < 0)
-            or (x.is_nonpositive and interval(high, name)[1] > 0)
-            for x, (low, high) in (extent or {}).items()
-        )
-        if extent is None or any(strays):
-            raise InputError(
-                f"{name} must keep all its constraints, and SymPy has turned one of {show(shape)} "
-                "into True, from a symbol's declared sign. Pass the expression `x` in place of `x >= 0`"
-            )
-
-
-def read_set(name: str, value: Any) -> Set:
-    if not isinstance(value, Set):
+    constants = sum(isinstance(c, numbers.Number) or getattr(c, "is_number", False) for c in items)
+    others = len(items) - constants - sum(map(aliases.is_variable, items))
+    nested = any(isinstance(item, tuple | list | sp.Tuple | sp.Set) for item in items)
+    if nested or (constants > 1 and (not others or len(items) == 3)):
         raise InputTypeError(
-            f"{name} must be a Box, a Ball or a SemialgebraicSet; got {show(value)}"
+            f"{rule} inequalities, not the ends of a range; got {show(constraints)}. "
+            "Write a range as Box({x: (low, high)})"
         )
-    return value
+    inner = next(iter(shapes), None)
+    return items, Box(dict(inner)) if isinstance(inner, ranges) else inner
+
+
+def basic_set(member: BasicSet, bounds: Box | None = None) -> SemialgebraicSet:
+    """The set with just these generators, in this order."""
+    shape = SemialgebraicSet([])
+    shape._fill((member,), bounds)
+    return shape
+
+
+def is_rewritten(shape: Set) -> bool:
+    """Whether the set's generators are this package's choice, and not the user's."""
+    return isinstance(shape, SemialgebraicSet) and shape._rewritten
+
+
+def is_compared(shape: Set) -> bool:
+    """Whether the set was given by inequalities, of which SymPy may have dropped some."""
+    return isinstance(shape, SemialgebraicSet) and shape._compared
+
+
+def cuts(shape: Set) -> tuple[sp.Expr, ...]:
+    """The inequalities of a bounded set that are not sides of its `extent`."""
+    inequalities = shape.inequalities  # a union is refused
+    if isinstance(shape, SemialgebraicSet):
+        return inequalities[: len(shape._own[0].inequalities)]
+    return () if isinstance(shape, Box) else inequalities
+
+
+def check_decided(name: str, shape: Set, extent: Mapping[sp.Symbol, Side] | None) -> None:
+    """Refuse a set from which SymPy may have dropped a constraint, by a symbol's assumptions.
+
+    A drop is harmless if they hold on `extent`, the box in which the set is used. With no such box,
+    they must hold on the set itself.
+    """
+    if not is_compared(shape):
+        return
+    assert isinstance(shape, SemialgebraicSet)
+    advice = "or pass the expression `x` in place of `x >= 0`"
+    if extent is None and shape._decided:
+        raise InputError(
+            f"{name} must keep all its constraints, and SymPy has turned one of {show(shape)} into "
+            f"True, from a symbol's declared sign. Declare only real=True, {advice}"
+        )
+    boxes = [extent] if extent is not None else []
+    if extent is None and any(declared.broken(x, LINE) for x in aliased(shape).symbols):
+        boxes = [extent_of(member) for member in shape._members]
+    for x, side in (pair for box in boxes for pair in box.items()):
+        if fact := declared.broken(x, side):
+            low, high = map(symbolic.readable, side)
+            raise InputError(
+                f"{name} must keep all its constraints, and SymPy drops those that a symbol's "
+                f"declared sign or kind decides: {x} has {fact}, yet runs from {low} to {high}; "
+                f"got {show(shape)}. Declare only real=True, {advice}"
+            )

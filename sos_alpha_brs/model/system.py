@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from ..arguments import choice, real, show
 from ..errors import InputError
-from ..polynomials.enclosure import interval
-from . import symbolic
+from ..polynomials.enclosure import Encloser, interval
+from ..polynomials.frame import Frame
+from . import aliases, declared, symbolic
+from .dynamics import read_dynamics
 from .measure import Cell, Measure
-from .sets import Set, check_decided, read_set
+from .sets import Set
+from .shapes import read_bounded, read_union, scaled_cuts
 
 MOST_CELLS = 4096
 
@@ -23,13 +28,14 @@ MOST_CELLS = 4096
 class System:
     """Dynamics, sets and parameters. Every polynomial's variables are (time, states, parameters).
 
-    `targets` is a union; None asks only that the trajectory stay safe. `extent` is Θ.
+    `targets` is a union; None asks only that the trajectory stay safe. `extent` is Θ. Every variable
+    is a plain symbol, here and in the sets; see `aliases`.
     """
 
-    states: tuple[Any, ...]
-    dynamics: tuple[Any, ...]
-    time: Any
-    horizon: Any
+    states: tuple[sp.Symbol, ...]
+    dynamics: tuple[sp.Expr, ...]
+    time: sp.Symbol
+    horizon: sp.Expr
     domain: Set
     targets: tuple[Set, ...] | None
     obstacles: tuple[Set, ...]
@@ -39,7 +45,7 @@ class System:
     extent: Cell
 
     @property
-    def symbols(self) -> tuple[Any, ...]:
+    def symbols(self) -> tuple[sp.Symbol, ...]:
         return (self.time, *self.states, *self.measure.symbols)
 
     @property
@@ -64,12 +70,12 @@ def read_system(
     tail_mass: Any,
 ) -> System:
     """Check the form of each argument. `scaling.check_system` goes on to their geometry."""
-    if not symbolic.mapping("dynamics", dynamics, "from states to their derivatives"):
-        raise InputError("dynamics must have at least one state; got {}")
-    states = tuple(symbolic.symbol("each key of dynamics", x) for x in dynamics)
-    field = tuple(symbolic.expression(f"dynamics[{x}]", f) for x, f in dynamics.items())
-    measure = Measure({} if parameters is None else parameters)
-    known = [*states, *measure.symbols, *([] if time is None else [symbolic.symbol("time", time)])]
+    equations = read_dynamics(dynamics)
+    states, field = tuple(equations.rates), tuple(equations.rates.values())
+    measure = Measure({} if parameters is None else symbolic.keyed("parameters", parameters, True))
+    known = [*states, *measure.symbols]
+    time = _read_time(time, equations.time, known)
+    known += [] if time is None else [time]
     for name, count in Counter(symbol.name for symbol in known).items():
         if count > 1:
             raise InputError(
@@ -80,6 +86,8 @@ def read_system(
         symbolic.check_known(
             f"dynamics[{x}]", f.free_symbols, known, "states, parameters and time="
         )
+    for pivot in equations.pivots:
+        symbolic.check_known("dynamics", pivot.free_symbols, known, "states, parameters and time=")
     if time is None:
         taken = {symbol.name for symbol in known}
         names = ("t" + "_" * length for length in itertools.count())
@@ -88,16 +96,8 @@ def read_system(
     length = symbolic.number("horizon", horizon)
     if interval(length, "horizon")[0] <= 0:
         raise InputError(f"horizon must be positive; got {show(horizon)}")
-    (domain,) = _sets("domain", [domain], states)
-    for x in states:
-        if x not in domain.extent:
-            raise InputError(
-                f"domain must give every state finite bounds (a SemialgebraicSet takes bounds=); "
-                f"the state {x} has none in {show(domain)}"
-            )
-    if domain.equalities:
-        raise InputError(f"domain must have volume, so no equalities; got {show(domain)}")
-    targets = None if target is None else _sets("target", target, states)
+    domain = read_bounded("domain", domain, states)
+    targets = None if target is None else read_union("target", target, states, domain)
     if targets == ():
         raise InputError("target must hold at least one set, or be None to stay safe; got []")
     if choice("reach", reach, ("at", "by")) == "by" and targets is None:
@@ -109,19 +109,64 @@ def read_system(
             f"discrete parameters may have at most {MOST_CELLS} combinations of values; "
             f"{show(measure.symbols)} have more"
         )
-    obstacles = () if avoid is None else _sets("avoid", avoid, states)
-    for name, shapes in (("domain", [domain]), ("target", targets or ()), ("avoid", obstacles)):
-        for shape in shapes:
-            check_decided(name, shape, domain.extent)
-    return System(
+    obstacles = () if avoid is None else read_union("avoid", avoid, states, domain)
+    system = System(
         states, field, time, length, domain, targets, obstacles, reach, measure, tail, extent
     )
+    for pivot in equations.pivots:
+        _check_pivot(system, pivot)
+    return system
 
 
-def _sets(name: str, value: Any, states: tuple[Any, ...]) -> tuple[Set, ...]:
-    shapes = tuple(
-        read_set(name, s) for s in (value if isinstance(value, list | tuple) else [value])
-    )
-    for shape in shapes:
-        symbolic.check_known(name, shape.symbols, states, "states")
-    return shapes
+def _read_time(
+    time: object, by: sp.Symbol | None, variables: Sequence[sp.Symbol]
+) -> sp.Symbol | None:
+    """The symbol given, or else the t of every q(t) and derivative. Not so if t is itself a state."""
+    implied = {by, *map(aliases.time_of, variables)} - {None, *variables}
+    given = [] if time is None else [symbolic.symbol("time", time)]
+    times = [*given, *symbolic.in_order(implied)]
+    if len({symbol.name for symbol in times} if given else times) > 1:
+        raise InputError(
+            f"time must be one symbol, of which every variable such as q(t) is a function; "
+            f"got {show(tuple(times))}"
+        )
+    return next(iter(times), None)
+
+
+def _check_pivot(system: System, pivot: sp.Expr) -> None:
+    """Solving m * x' = m * y for x' cancels m, so the rates alone do not show where it is zero."""
+    name, times = "dynamics", (sp.S.Zero, system.horizon)
+    box = {system.time: times} | {x: system.domain.extent[x] for x in system.states}
+    sides = [(interval(low, name)[0], interval(high, name)[1]) for low, high in box.values()]
+    inverse = sp.Pow(pivot.xreplace(system.measure.known), -1, evaluate=False)
+    for cell in system.measure.separate(system.extent):
+        frame = Frame((*sides, *Frame.of_floats(cell.low, cell.high).sides))
+        values = frame.values(system.symbols)
+        try:
+            Encloser(len(frame), values, name, scaled_cuts(system.domain, values))(inverse)
+        except InputError as error:
+            raise InputError(
+                "dynamics must determine the highest derivatives on the whole domain, for every "
+                f"parameter value; {show(pivot)}, which multiplies them, is not proved non-zero there"
+            ) from error
+
+
+def broken_assumptions(system: System) -> Iterator[str]:
+    """Each declared assumption that fails where the model is used, in words."""
+    sides = {system.time: (sp.S.Zero, system.horizon), **system.domain.extent}
+    facts = {x: declared.broken(x, side) for x, side in sides.items()}
+    measure, ends = system.measure, zip(system.extent.low, system.extent.high, strict=True)
+    for axis, (x, (low, high)) in enumerate(zip(measure.symbols, ends, strict=True)):
+        known = measure.known.get(x)
+        sides[x] = (sp.Rational(low), sp.Rational(high)) if known is None else (known, known)
+        facts[x] = declared.broken(x, sides[x])
+        if facts[x] and known is None:  # a discrete law may keep to them, though its range does not
+            values = {low, high, *measure.sample(np.random.default_rng(0), 64)[:, axis].tolist()}
+            found = (declared.broken_at(x, sp.Rational(value)) for value in sorted(values))
+            if not any(found):
+                facts[x] = None
+    for x, fact in facts.items():
+        if fact:
+            first, last = map(symbolic.readable, sides[x])
+            where = f"is {first}" if first == last else f"runs from {first} to {last}"
+            yield f"{x} has {fact}, yet {where}"

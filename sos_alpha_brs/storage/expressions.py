@@ -7,7 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from ..model import symbolic
+from ..model import aliases, sets, symbolic
+from ..model.constraints import BasicSet
 from ..model.sets import Ball, Box, SemialgebraicSet, Set
 from ..polynomials.enclosure import KINKS
 from ..polynomials.functions import FUNCTIONS
@@ -20,7 +21,15 @@ _CONSTANTS = {"pi": sp.pi, "e": sp.E, "inf": sp.oo, "-inf": -sp.oo}
 _MOST_DIGITS = 50_000
 
 
-def describe_symbol(symbol: Any) -> dict[str, Any]:
+def describe_symbol(symbol: sp.Symbol) -> dict[str, Any]:
+    """A compound variable, such as q(t), is written in parts; failing that, by its name alone."""
+    if isinstance(symbol, aliases.Alias) and (parts := aliases.parts(symbol.variable)):
+        kind, symbols, numbers = parts
+        return {
+            "kind": kind,
+            "symbols": list(map(describe_symbol, symbols)),
+            "numbers": list(numbers),
+        }
     return {
         "name": symbol.name,
         "dummy": symbol.is_Dummy,
@@ -28,7 +37,12 @@ def describe_symbol(symbol: Any) -> dict[str, Any]:
     }
 
 
-def read_symbol(entry: Any) -> Any:
+def read_symbol(entry: Any) -> sp.Symbol:
+    if "kind" in entry:
+        numbers = tuple(entry["numbers"])
+        whole = all(type(number) is int for number in numbers)
+        require(whole and 0 <= numbers[0] < 1000, "a variable is malformed")
+        return aliases.from_parts(entry["kind"], tuple(map(read_symbol, entry["symbols"])), numbers)
     assumptions = entry["assumptions"]
     require(isinstance(entry["name"], str), "a symbol's name is not text")
     require(
@@ -41,12 +55,12 @@ def read_symbol(entry: Any) -> Any:
 class Codec:
     """Symbols are written as their positions in `symbols`."""
 
-    def __init__(self, symbols: Sequence[Any]) -> None:
+    def __init__(self, symbols: Sequence[sp.Symbol]) -> None:
         self.symbols = list(symbols)
 
-    def describe(self, expr: Any) -> list[Any]:
-        if expr.is_Symbol:
-            return ["symbol", self.symbols.index(expr)]
+    def describe(self, expr: sp.Basic) -> list[Any]:
+        if aliases.is_variable(expr):
+            return ["symbol", self.symbols.index(aliases.aliased(expr))]
         if expr.is_Rational:
             return ["number", hex(expr.p), hex(expr.q)]
         if expr.is_Atom:
@@ -70,6 +84,7 @@ class Codec:
         return expr
 
     def describe_set(self, shape: Set) -> dict[str, Any]:
+        shape = sets.aliased(shape)
         if isinstance(shape, Box):
             return {
                 "box": [list(map(self.describe, (x, *side))) for x, side in shape.bounds.items()]
@@ -79,9 +94,7 @@ class Codec:
             return {"ball": centre, "radius": self.describe(shape.radius)}
         assert isinstance(shape, SemialgebraicSet)
         return {
-            "inequalities": [
-                self.describe(g) for g in shape.constraints if not isinstance(g, sp.Eq)
-            ],
+            "inequalities": list(map(self.describe, sets.cuts(shape))),
             "equalities": list(map(self.describe, shape.equalities)),
             "bounds": shape.bounds and self.describe_set(shape.bounds),
         }
@@ -95,6 +108,10 @@ class Codec:
             return Ball(
                 {self.read(x): self.read(c) for x, c in entry["ball"]}, self.read(entry["radius"])
             )
-        equalities = [sp.Eq(self.read(h), 0, evaluate=False) for h in entry["equalities"]]
+        inequalities, equalities = (
+            tuple(symbolic.polynomial("each constraint", self.read(g)) for g in entry[key])
+            for key in ("inequalities", "equalities")
+        )
         bounds = entry["bounds"] and self.read_set(entry["bounds"])
-        return SemialgebraicSet([*map(self.read, entry["inequalities"]), *equalities], bounds)
+        require(isinstance(bounds, Box | None), "the bounds of a set are not a box")
+        return sets.basic_set(BasicSet(inequalities, equalities), bounds)

@@ -1,0 +1,118 @@
+"""The box that a set's inequalities confine it to, proved in rational arithmetic.
+
+Each monomial is taken for a variable of its own, and the others are eliminated by Fourier and
+Motzkin's method. That finds the bounds of any polytope, and of sets such as x**4 + y**4 <= 1.
+Ellipsoids get theirs by completing the square.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import sympy as sp
+
+from ..polynomials import exact
+from ..polynomials.enclosure import interval
+from . import symbolic
+from .constraints import BasicSet
+from .slabs import LINE, Side, is_below, is_small, overlap, terms_of
+
+Row = dict[sp.Expr, sp.Expr]
+"""The inequality sum of coefficient * monomial >= 0. Only the constant may be irrational."""
+
+_MOST_PAIRS = 4000
+
+
+def extent_of(member: BasicSet) -> dict[sp.Symbol, Side]:
+    """Ends, which may be infinite, that each symbol keeps to on the set."""
+    polynomials = (*member.inequalities, *member.equalities, *(-h for h in member.equalities))
+    symbols = symbolic.in_order({x for g in polynomials for x in g.free_symbols})
+    small = [g for g in polynomials if is_small(g)]
+    rows = [row for g in small if (row := _rational(terms_of(g)))]
+    rows += [row for g in small for row in _ellipsoid(g)]
+    monomials = symbolic.in_order({m for row in rows for m in row} - {sp.S.One})
+    rows += [
+        {m: sp.S.One} for m in monomials if not any(k % 2 for k in m.as_powers_dict().values())
+    ]
+    found = dict.fromkeys(symbols, LINE)
+    for monomial in monomials:
+        x, power = monomial.as_base_exp()
+        if x.is_Symbol:
+            low, high = _projected(rows, monomial)
+            if power % 2:
+                side = -_root(-low, power), _root(high, power)
+            else:
+                side = -_root(high, power), _root(high, power)
+            found[x] = overlap(found[x], side)
+    return found
+
+
+def _rational(row: Row) -> Row | None:
+    """The row with rational coefficients, if a positive multiple of it has them."""
+    first = abs(next(iter(row.values())))
+    if not first.is_Rational and interval(first, "a set")[0] > 0:
+        row = {m: c / first for m, c in row.items()}
+    return row if all(c.is_Rational for m, c in row.items() if m != 1) else None
+
+
+def _root(value: sp.Expr, power: int) -> sp.Expr:
+    """The real root of `value`, or a rational number just above it."""
+    if power == 1 or value in LINE:
+        return value
+    top = exact.to_sympy(interval(value, "a set")[1])
+    size, scale = abs(top), top.q * 2**32
+    whole, is_exact = sp.integer_nthroot(size * scale**power, int(power))
+    return sp.Rational(-whole if top < 0 else whole + (not is_exact), scale)
+
+
+def _projected(rows: list[Row], kept: sp.Expr) -> Side:
+    """Rows may be dropped along the way: that only widens the answer."""
+    while others := {m for row in rows for m in row} - {kept, sp.S.One}:
+        sides = {
+            m: [[row for row in rows if sign * row.get(m, 0) > 0] for sign in (1, -1)]
+            for m in symbolic.in_order(others)
+        }
+        gone = min(sides, key=lambda m: len(sides[m][0]) * len(sides[m][1]))
+        pairs = itertools.islice(itertools.product(*sides[gone]), _MOST_PAIRS)
+        sums = (
+            {m: a.get(m, 0) * -b[gone] + b.get(m, 0) * a[gone] for m in a | b} for a, b in pairs
+        )
+        rows = _tightest(itertools.chain((row for row in rows if gone not in row), sums))
+    side = LINE
+    for row in (row for row in rows if kept in row):
+        wall = -row.get(sp.S.One, sp.S.Zero) / row[kept]
+        side = overlap(side, (wall, sp.oo) if row[kept] > 0 else (-sp.oo, wall))
+    return side
+
+
+def _tightest(rows: Iterable[Row]) -> list[Row]:
+    """One row for each direction."""
+    best: dict[frozenset[tuple[sp.Expr, sp.Expr]], sp.Expr] = {}
+    for row in rows:
+        slopes = {m: c for m, c in row.items() if c != 0 and m != 1}
+        if slopes:
+            size = max(map(abs, slopes.values()))
+            key = frozenset((m, c / size) for m, c in slopes.items())
+            constant = row.get(sp.S.One, sp.S.Zero) / size
+            if key not in best or is_below(constant, best[key]):
+                best[key] = constant
+    return [dict(key) | {sp.S.One: constant} for key, constant in best.items()]
+
+
+def _ellipsoid(g: sp.Expr) -> Iterator[Row]:
+    """The walls of a box around {g >= 0}, if that is an ellipsoid."""
+    symbols = symbolic.in_order(g.free_symbols)
+    if max(map(sp.total_degree, terms_of(g))) != 2:
+        return
+    bending = -sp.hessian(sp.expand(g), symbols) / 2
+    minors = (bending[:k, :k].det() for k in range(1, len(symbols) + 1))
+    if not all(interval(minor, "a set")[0] > 0 for minor in minors):
+        return
+    origin, inverse = dict.fromkeys(symbols, sp.S.Zero), bending.adjugate() / bending.det()
+    centre = inverse * sp.Matrix([g.diff(x).xreplace(origin) for x in symbols]) / 2
+    top = sp.expand(g.xreplace(dict(zip(symbols, centre, strict=True))))
+    for k, x in enumerate(symbols):
+        radius = _root(top * inverse[k, k], 2)
+        yield {x: sp.S.One, sp.S.One: radius - centre[k]}
+        yield {x: -sp.S.One, sp.S.One: radius + centre[k]}
