@@ -4,9 +4,14 @@ import html
 from typing import Any
 
 from .alpha.findings import Findings
+from .model.continuous import Interpolated, TableDistribution, Tabulated
+from .model.joint_samples import JointSamples
+from .model.kernels import JointKernelLaw, KernelLaw
+from .model.laws import Discrete, Known, Law
 from .model.measure import Measure
 from .model.symbolic import readable
 from .model.system import System
+from .polynomials.exponents import Array
 
 Rows = list[tuple[str, str]]
 
@@ -26,8 +31,27 @@ def _distribution(source: Any) -> str:
     return type(source).__name__ if " object at 0x" in text else text
 
 
+def _rounded(array: Array) -> str:
+    return f"[{', '.join(map(_rounded, array))}]" if array.ndim else f"{array:.6g}"
+
+
+def _law(law: Law) -> str:
+    if isinstance(law, KernelLaw | JointKernelLaw):
+        centres, covariance = law.kernels.centres, law.kernels.covariance
+        if len(centres) == 1:
+            return f"multivariate_normal({_rounded(centres[0])}, {_rounded(covariance)})"
+        return f"gaussian_kde of {len(centres)} samples"
+    if isinstance(law, JointSamples):
+        return f"{len(law.samples)} samples"
+    if isinstance(law, Discrete) and law.recipe is None and not isinstance(law, Known):
+        return f"{len(law.atoms)} values from {law.atoms[0]:.6g} to {law.atoms[-1]:.6g}"
+    if isinstance(law, Interpolated | Tabulated) and isinstance(law.source, TableDistribution):
+        return f"a table on [{law.low[0]:.6g}, {law.high[0]:.6g}]"
+    return _distribution(law.source)
+
+
 def _of_measure(measure: Measure) -> Rows:
-    return [(f"{key} ~", _distribution(source)) for key, source in measure.parameters.items()]
+    return [(f"{key} ~", _law(law)) for key, law in measure.laws.items()]
 
 
 def of_system(system: System) -> Rows:

@@ -7,21 +7,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
 from ..arguments import show
 from ..errors import InputError
-from ..polynomials import chebyshev, exact, ranges
+from ..polynomials import chebyshev, exact
 from ..polynomials.enclosure import Encloser, interval
 from ..polynomials.exponents import Array, Integers
 from ..polynomials.frame import Frame
 from ..polynomials.series import ROUNDING, Series
 from . import symbolic
 from .laws import Law
+from .positivity import negative_part
 from .sets import Box, Set, check_decided, cuts, read_side
 
 _GRID_CELLS = 2**18
 _BOUNDARY_CELLS = 2**19
+_MOST_NEGATIVE = 1e-3
+"""The share of its mass that a density may fail to be proved positive on. Bounds give that up."""
 
 
 class PolynomialDensity:
@@ -67,11 +69,11 @@ class DensityLaw(Law):
     """A `PolynomialDensity` of the parameters `symbols`.
 
     On a box, masses come from the antiderivative. On any other support they come from a table of
-    the cells proved to lie inside, divided by an upper bound on the total.
+    the cells proved to lie inside. Either way they are divided by an upper bound on the total.
     """
 
     def __init__(self, source: PolynomialDensity, symbols: Sequence[Any], name: str) -> None:
-        self.source = source
+        self._density = source
         support = source.support
         if not isinstance(support, Set):
             support = Box({symbols[0]: support})
@@ -90,13 +92,19 @@ class DensityLaw(Law):
         encloser = Encloser(len(symbols), self.frame.values(symbols), name)
         part, walls = encloser(source.expr), [encloser(g) for g in cuts(support)]
         region = [exact.normalised(wall.numerator) for wall in walls]
-        _check_sign(name, source, part.numerator, region)
+        primitive = polynomial = exact.normalised(part.numerator)
+        negative = negative_part(polynomial, region)
+        if negative.seen is not None:
+            scale = exact.nearest(max(map(abs, part.numerator.coeffs())))
+            raise InputError(
+                f"{name} must not be negative on its support; {symbolic.readable(source.expr)} "
+                f"reaches {negative.seen * scale:.3g}"
+            )
         self._cuts = [exact.to_series(g) for g in region]
         self.is_box = not region
         self.filled = np.ones((1,) * len(symbols), dtype=bool)
         """Which cells of an even grid on the box are proved to lie in the support."""
 
-        primitive = polynomial = exact.normalised(part.numerator)
         for axis in range(len(symbols)):
             primitive = primitive.integral(axis)
         self.shape, self._primitive = exact.to_series(polynomial), exact.to_series(primitive)
@@ -110,9 +118,20 @@ class DensityLaw(Law):
             self._table, self.total = self._tabulate(len(symbols))
         if not self.total > 1e3 * self._cell_error or (not self.is_box and not self._table.any()):
             raise InputError(f"{name} must have some mass on its support; got {show(source)}")
+        if not negative.integral <= _MOST_NEGATIVE * self.total:
+            raise InputError(
+                f"{name} must not be negative on its support, and that could not be proved of "
+                f"{symbolic.readable(source.expr)}. Give it as a product of factors with exact "
+                "coefficients, or add a small constant"
+            )
+        # The law is max(0, p) normalised. Its integral exceeds that of p by at most this.
+        self.total += negative.integral
         self.error = self._cell_error / self.total + 8 * ROUNDING
         if not self.is_box:
             self.error += corners * sum(self._table.shape) * ROUNDING
+
+    def distribution(self) -> PolynomialDensity:
+        return self._density
 
     def _integral(self, low: Array, high: Array) -> Array:
         """The integral of `shape` over boxes in z."""
@@ -194,16 +213,3 @@ def _span(series: Series, centres: Array, radius: float) -> tuple[Array, Array]:
         reach += (np.abs(slope(centres)) + slope.value_error(still)) * radius
     values = series(centres)
     return values - reach * (1 + 1e-9), values + reach * (1 + 1e-9)
-
-
-def _check_sign(
-    name: str, source: PolynomialDensity, polynomial: exact.Exact, region: list[exact.Exact]
-) -> None:
-    """Refuse a density that is found below zero by more than floats in its input explain."""
-    floor = exact.norm(polynomial) * fmpq(1, 10**13)
-    seen = ranges.minimum(polynomial + floor, region, tolerance=1.0)[1]
-    if seen is not None and seen < 0:
-        raise InputError(
-            f"{name} must not be negative on its support; {symbolic.readable(source.expr)} "
-            f"reaches {exact.nearest(seen - floor):.3g}"
-        )

@@ -1,14 +1,20 @@
 """Integrals of Chebyshev polynomials against the parameters' distribution, with their errors."""
 
+import itertools
+
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.legendre import leggauss
 
 from ..polynomials import chebyshev
-from ..polynomials.exponents import Array, Integers
+from ..polynomials.exponents import Array, Integers, distinct
 from ..polynomials.frame import Frame
+from ..polynomials.series import ROUNDING
+from .continuous import Tabulated
 from .density import DensityLaw
-from .laws import Discrete, Law, Tabulated
+from .joint_samples import JointSamples
+from .kernels import JointKernelLaw
+from .laws import Discrete, Law, lattice
 from .measure import Cell, Measure
 
 _PARTS = 2**18
@@ -18,9 +24,9 @@ _ROUNDING = 1e-11
 def chebyshev_moments(measure: Measure, cell: Cell, orders: Integers) -> tuple[Array, Array]:
     """(moments, errors) of T_orders, in the cell's box, under a measure that is at most μ there.
 
-    That measure is μ itself, but for a sliver along the edge of a joint density's curved support.
-    Polynomial densities and discrete laws are exact to rounding. For any other law the error in
-    T_k is at most 6e-6 k times the cell's mass.
+    That measure is μ itself, but for allowances and a sliver along the edge of a curved support.
+    Polynomial densities and discrete laws are exact to rounding, and so are most joint kernels. For
+    any other law of one parameter the error in T_k is about 6e-6 k times the cell's mass.
     """
     values, sizes = np.ones(len(orders)), np.ones(len(orders))
     start, high = measure.opening(cell), np.array(cell.high)
@@ -29,33 +35,83 @@ def chebyshev_moments(measure: Measure, cell: Cell, orders: Integers) -> tuple[A
         own = orders[:, axes]
         if isinstance(law, DensityLaw):
             moments, error = _of_density(law, frame, own)
+        elif isinstance(law, JointKernelLaw) and law.series is not None:
+            moments, error = _of_series(law, frame, start[axes], high[axes], own)
+        elif isinstance(law, Discrete | JointSamples):
+            points, masses = law.nodes(0, np.nextafter(start[axes], np.inf), high[axes])
+            moments = _sums(frame.to_box(points), masses, own)
+            # Summation by parts: T_k varies by 2 k, and any run of masses is off by `error`.
+            error = 2 * own.sum(axis=1) * law.error + len(masses) * ROUNDING
         else:
-            moments, error = _of_masses(law, frame, start[axes], high[axes], own[:, 0])
+            moments, error = _of_masses(law, frame, start[axes], high[axes], own)
         error = error + _ROUNDING + law.error + own**2 @ frame.jitter
         values, sizes = values * moments, sizes * (np.abs(moments) + error)
     return values, sizes - np.abs(values)
 
 
+def _sums(points: Array, masses: Array, orders: Integers) -> Array:
+    rows, where = distinct(orders)
+    total = np.zeros(len(rows))
+    for batch in chebyshev.batches(len(points), len(rows)):
+        total += masses[batch] @ chebyshev.vandermonde(points[batch], rows)
+    return total[where]
+
+
 def _of_masses(
     law: Law, frame: Frame, start: Array, high: Array, orders: Integers
 ) -> tuple[Array, Array]:
-    if isinstance(law, Discrete):
-        inside = (law.atoms > start[0]) & (law.atoms <= high[0])
-        points, masses, reach = frame.to_box(law.atoms[inside, None]), law.masses[inside], 0.0
-    elif isinstance(law, Tabulated):  # its own steps are the finest parts that it vouches for
+    """T_k(cos φ) = cos kφ, so on a part it is within k times half the part's angle of its middle."""
+    if isinstance(law, Tabulated):  # its own steps are the finest parts that it vouches for
         edges = law.edges[(law.edges >= start[0]) & (law.edges <= high[0]), None]
         angles = np.arccos(frame.to_box(edges).clip(-1, 1))
         points, masses = np.cos((angles[1:] + angles[:-1]) / 2), law.mass(edges[:-1], edges[1:])
-        reach = float(masses @ -np.diff(angles[:, 0]) / 2 / (masses.sum() or 1))
-    else:
-        # T_k(cos φ) = cos kφ, so on a part of even angle it is within k times half that of its middle.
-        angles = np.linspace(np.pi, 0, 2 * _PARTS + 1)[:, None]
-        edges = np.clip(frame.from_box(np.cos(angles[::2])), start, high)
-        edges[0], edges[-1] = start, high
-        points, masses = np.cos(angles[1::2]), law.mass(edges[:-1], edges[1:])
-        reach = np.pi / (2 * _PARTS)
-    table = masses @ chebyshev.vandermonde(points, np.arange(orders.max() + 1)[:, None])
-    return table[orders], orders * reach * masses.sum()
+        return _sums(points, masses, orders), orders[:, 0] * (masses @ -np.diff(angles[:, 0]) / 2)
+    wide = frame.half > 0
+    count, whole = int(_PARTS ** (1 / max(1, wide.sum()))), law.mass(start[None], high[None])[0]
+    while True:
+        angles = [np.linspace(np.pi, 0, 2 * (count if own else 1) + 1) for own in wide]
+        sides = [
+            np.r_[a, (centre + half * np.cos(own[2:-1:2])).clip(a, b), b]
+            for own, centre, half, a, b in zip(
+                angles, frame.centre, frame.half, start, high, strict=True
+            )
+        ]
+        masses = law.mass(*(lattice([side[k] for side in sides]) for k in np.s_[:-1, 1:]))
+        # Each part pays the law's allowance, so with a large one, fewer parts lose less.
+        if whole - masses.sum() <= 10 / count:
+            break
+        count //= 4
+    points = lattice([np.cos(own[1::2]) for own in angles]) * wide
+    error = (orders @ wide) * np.pi / (2 * count) * np.abs(masses).sum()
+    if len(frame) > 1:
+        error += len(masses) * law.error
+    return _sums(points, masses, orders), error
+
+
+def _of_series(
+    law: JointKernelLaw, frame: Frame, start: Array, high: Array, orders: Integers
+) -> tuple[Array, Array]:
+    """Gauss's rule, on steps over which no wave turns by more than a radian. It is good to 1e-30."""
+    series, factors, kernels = law.series, [], law.kernels
+    assert series is not None
+    for own, axis in enumerate(np.flatnonzero(law.spread)):
+        origin, unit = kernels.centres[0, axis], kernels.deviations[axis]
+        ends = (np.array([start[axis], high[axis]]) - origin) / unit
+        first, last = ends.clip(series.low[own], series.high[own])
+        top = int(orders[:, axis].max())
+        nodes, weights = leggauss(top // 2 + 12)
+        edges = np.linspace(first, last, int((last - first) * series.rates[own][-1]) + 2)
+        table = np.zeros((top + 1, 2 * len(series.rates[own]) + 1))
+        for a, b in itertools.pairwise(edges):
+            u = a + (b - a) * (nodes + 1) / 2
+            z = frame[axis : axis + 1].to_box(origin + unit * u).clip(-1, 1)
+            table += (chebvander(z, top).T * weights * (b - a) / 2) @ series.basis(own, u)
+        factors.append(table)
+    moments = series.contract(factors, orders[:, law.spread])
+    fixed = frame.to_box(kernels.centres[:1])[:, law.atomic].clip(-1, 1)
+    moments *= chebyshev.vandermonde(fixed, orders[:, law.atomic])[0]
+    moments *= not law.is_void(start[None], high[None])[0]
+    return moments, 2 * series.error + orders**2 @ frame.jitter
 
 
 def _of_density(law: DensityLaw, frame: Frame, orders: Integers) -> tuple[Array, Array]:

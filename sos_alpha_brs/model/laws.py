@@ -2,25 +2,50 @@
 
 A law answers one question on which bounds rest: how much mass does the cell (low, high] hold,
 at least? Mass that no law vouches for counts against both bounds.
+
+A law is plain data of its own. Nothing that the user holds can change it, and it pickles exactly.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from ..arguments import show
-from ..errors import InputError
 from ..polynomials import exact
 from ..polynomials.enclosure import interval
-from ..polynomials.exponents import Array, Mask
+from ..polynomials.exponents import Array, Integers, Mask
 from ..polynomials.series import ROUNDING
+from . import audit, recipes
+from .recipes import Distribution, Recipe
 
-_CIRCULAR = ("vonmises", "vonmises_line", "wrapcauchy")
-"""SciPy wraps their samples and not their distribution functions, which are what bounds use."""
+
+def lattice(axes: list[Array]) -> Array:
+    """Every combination of one value from each axis, one a row."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def by_distinct_cells(function: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
+    """`function` of each cell, found once for all that are equal. A query repeats most of them."""
+    if not len(low):
+        return np.zeros(0)
+    ends = np.hstack([low, high])
+    order = np.lexsort(ends.T)
+    fresh = np.r_[True, (ends[order[1:]] != ends[order[:-1]]).any(axis=1)]
+    values = np.empty(len(low))
+    values[order] = function(low[order[fresh]], high[order[fresh]])[np.cumsum(fresh) - 1]
+    return values
+
+
+def _signature(source: Distribution, points: Array) -> Array:
+    with audit.quietly():
+        try:
+            return np.hstack([*source.support(), *map(source.cdf, points)])
+        except (ArithmeticError, AttributeError, RuntimeError, TypeError, ValueError):
+            return np.empty(0)
 
 
 class Law(ABC):
@@ -29,13 +54,40 @@ class Law(ABC):
     Cells and points are arrays with one column a parameter.
     """
 
-    source: Any
-    """What the user gave."""
     low: Array
     high: Array
     """The ends of the support, which may be infinite."""
     error: float = 8 * ROUNDING
     """A bound on the rounding in one value of `mass`."""
+    recipe: Recipe | None = None
+    """How SciPy builds it, if SciPy can."""
+    _given: tuple[Distribution, Array, Array] | None = None
+    """The user's object, some points, and its values there. No mass is read from it."""
+
+    def remember(self, source: Distribution, points: Array) -> None:
+        """Hand `source` back to the user, for as long as it keeps its values at `points`."""
+        self._given = source, points, _signature(source, points)
+
+    @property
+    def source(self) -> Any:
+        """A distribution for the user: their own while that is unchanged, or else a new one."""
+        if self._given is not None:
+            source, points, values = self._given
+            if np.array_equal(_signature(source, points), values, equal_nan=True):
+                return source
+        return self.distribution()
+
+    def distribution(self) -> Any:
+        """A new object that stands for this law, and that a model accepts."""
+        return self if self.recipe is None else recipes.rebuilt(self.recipe)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_given": None}
+
+    @property
+    def atomic(self) -> Mask:
+        """The axes on which a single value can have mass."""
+        return np.zeros(len(self.low), dtype=bool)
 
     @abstractmethod
     def mass(self, low: Array, high: Array) -> Array:
@@ -45,13 +97,18 @@ class Law(ABC):
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Independent draws."""
 
-    @abstractmethod
     def density(self, points: Array) -> Array:
-        """The density. Nothing that is proved depends on it."""
+        """The density, for the default `sample_in` and `nodes`. Nothing proved depends on it."""
+        raise NotImplementedError
 
     def extent(self, tail_mass: float) -> tuple[Array, Array]:
         """A bounded box that leaves out at most `tail_mass`."""
         return self.low, self.high
+
+    def outside(self, low: Array, high: Array) -> float:
+        """About how much mass lies in none of these cells, which do not overlap."""
+        everywhere = np.full((1, len(self.low)), np.inf)
+        return float(self.mass(-everywhere, everywhere)[0] - self.mass(low, high).sum())
 
     def is_void(self, low: Array, high: Array) -> Mask:
         """Whether each cell (low, high] is known to hold no mass at all."""
@@ -69,8 +126,7 @@ class Law(ABC):
 
         Where the grid does not resolve the density, each node takes the mass nearest to it.
         """
-        axes = [np.linspace(a, b, count) for a, b in zip(low, high, strict=True)]
-        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        points = lattice([np.linspace(a, b, count) for a, b in zip(low, high, strict=True)])
         step = (high - low) / max(count - 1, 1)
         masses = self.mass(np.maximum(points - step / 2, low), np.minimum(points + step / 2, high))
         with np.errstate(all="ignore"):
@@ -79,69 +135,35 @@ class Law(ABC):
         return points, weights if np.abs(weights - masses).sum() < 0.02 else masses
 
 
-class Continuous(Law):
-    """A continuous SciPy distribution. Its distribution function is trusted."""
-
-    def __init__(self, source: Any) -> None:
-        self.source = self._scipy = source
-        self.low, self.high = (np.array([float(end)]) for end in source.support())
-
-    def quantile(self, levels: Any) -> Array:
-        inverse = self._scipy.ppf if hasattr(self._scipy, "ppf") else self._scipy.icdf
-        return np.asarray(inverse(levels), dtype=float)
-
-    def _cdf(self, points: Array) -> Array:
-        unique, where = np.unique(points, return_inverse=True)
-        inside = (unique > self.low[0]) & (unique < self.high[0])
-        values = (unique >= self.high[0]).astype(float)
-        if inside.any():
-            values[inside] = self._scipy.cdf(unique[inside])
-        if not ((values >= -1e-9) & (values <= 1 + 1e-9)).all():
-            raise InputError(
-                f"parameters must have a distribution function in [0, 1]; that of "
-                f"{show(self.source)} gives {values[~((values >= 0) & (values <= 1))][0]}"
-            )
-        return values[where.reshape(points.shape)]
-
-    def mass(self, low: Array, high: Array) -> Array:
-        ends = self._cdf(np.hstack([low, high]))
-        return ends[:, 1] - ends[:, 0]
-
-    def sample(self, rng: np.random.Generator, count: int) -> Array:
-        if getattr(getattr(self._scipy, "dist", None), "name", None) in _CIRCULAR:
-            return self.quantile(rng.random(count))[:, None]
-        if hasattr(self._scipy, "rvs"):
-            return np.asarray(self._scipy.rvs(size=count, random_state=rng), dtype=float)[:, None]
-        return np.asarray(self._scipy.sample(count, rng=rng), dtype=float)[:, None]
-
-    def density(self, points: Array) -> Array:
-        return np.asarray(self._scipy.pdf(points[:, 0]), dtype=float)
-
-    def extent(self, tail_mass: float) -> tuple[Array, Array]:
-        share = tail_mass / max(1, int(np.isinf([self.low, self.high]).sum()))
-        low = self.low if np.isfinite(self.low[0]) else self.quantile([share])
-        return low, self.high if np.isfinite(self.high[0]) else self.quantile([1 - share])
-
-    def sample_in(
-        self, rng: np.random.Generator, count: int, low: Array, high: Array
-    ) -> tuple[Array, Array]:
-        grid = np.linspace(low[0], high[0], 513)
-        levels = np.maximum.accumulate(self._cdf(grid)) + 1e-12 * np.arange(len(grid))
-        points = np.interp(rng.uniform(levels[0], levels[-1], count), levels, grid)
-        return points[:, None], np.ones(count)
-
-
 class Discrete(Law):
-    """Masses on points. They add up to less than 1 where far tails were left out."""
+    """Masses on points. They add up to less than 1 where far tails were left out.
 
-    def __init__(self, source: Any, atoms: Array, masses: Array, support: tuple[Any, Any]) -> None:
-        self.source = self if source is None else source
-        self.atoms, self.masses = atoms[masses > 0], masses[masses > 0]
+    `allowance` bounds the error that the masses of any run of points have together.
+    """
+
+    def __init__(
+        self, atoms: Array, masses: Array, support: tuple[float, float], allowance: float = 0.0
+    ) -> None:
+        self.atoms, self.masses, self.allowance = atoms[masses > 0], masses[masses > 0], allowance
         self.low, self.high = (np.array([float(end)]) for end in support)
         self._totals = np.r_[0.0, np.cumsum(self.masses)]
-        self.error = (2 * len(self.atoms) + 8) * ROUNDING
+        self.error = (2 * len(self.atoms) + 8) * ROUNDING + allowance
 
-    def _ranks(self, points: Array) -> Any:
+    def distribution(self) -> Distribution:
+        if self.recipe is not None:
+            return recipes.rebuilt(self.recipe)
+        if abs(self._totals[-1] - 1) > 1e-9:
+            return self
+        return stats.rv_discrete(values=(self.atoms.copy(), self.masses.copy()))
+
+    @property
+    def atomic(self) -> Mask:
+        return np.ones(1, dtype=bool)
+
+    def quantile(self, levels: Array) -> Array:
+        return np.asarray(self.atoms[np.searchsorted(self._totals[1:-1], levels)])
+
+    def _ranks(self, points: Array) -> Integers:
         return np.searchsorted(self.atoms, points[:, 0], side="right")
 
     def mass(self, low: Array, high: Array) -> Array:
@@ -154,9 +176,6 @@ class Discrete(Law):
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         return rng.choice(self.atoms, count, p=self.masses / self.masses.sum())[:, None]
-
-    def density(self, points: Array) -> Array:
-        return self.mass(np.nextafter(points, -np.inf), points)
 
     def extent(self, tail_mass: float) -> tuple[Array, Array]:
         levels = [tail_mass / 2 * np.isinf(self.low[0]), tail_mass / 2 * np.isinf(self.high[0])]
@@ -178,26 +197,11 @@ class Discrete(Law):
 
 
 class Known(Discrete):
-    """A parameter whose value is the exact number `source`."""
+    """A parameter whose value is the exact number `value`."""
 
-    def __init__(self, source: Any) -> None:
-        value = exact.nearest(interval(source, "parameters")[0])
-        super().__init__(source, np.array([value]), np.ones(1), (value, value))
+    def __init__(self, value: Any) -> None:
+        self.value, nearest = value, exact.nearest(interval(value, "parameters")[0])
+        super().__init__(np.array([nearest]), np.ones(1), (nearest, nearest))
 
-
-class Tabulated(Continuous):
-    """A continuous law known only by its distribution function at `edges`.
-
-    A cell is credited with the mass between the edges that it contains, so bounds stay true.
-    """
-
-    def __init__(self, edges: Array, levels: Array, support: tuple[float, float]) -> None:
-        self.edges, self.levels = edges, levels
-        super().__init__(stats.rv_histogram((np.diff(levels) + 1e-300, edges), density=False))
-        self.source = self
-        self.low, self.high = (np.array([end]) for end in support)
-
-    def mass(self, low: Array, high: Array) -> Array:
-        first = np.searchsorted(self.edges, low[:, 0]).clip(max=len(self.edges) - 1)
-        last = np.searchsorted(self.edges, high[:, 0], side="right") - 1
-        return np.asarray(self.levels[np.maximum(first, last)] - self.levels[first])
+    def distribution(self) -> Any:
+        return self.value

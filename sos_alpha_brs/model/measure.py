@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..arguments import show
-from ..errors import InputError, InputTypeError
+from ..errors import InputError
 from ..polynomials.exponents import Array, Mask
 from . import symbolic
-from .density import DensityLaw, PolynomialDensity
 from .laws import Discrete, Known, Law
-from .sets import Set
-from .sources import scipy_law
+from .sources import read_law
 
 MOST_SEPARATE_ATOMS = 16
+_MOST_NODES = 2**20
 
 
 @dataclass(frozen=True)
@@ -56,18 +56,24 @@ class Cell:
         return [self._with(axis, *ends) for ends in zip(edges[:-1], edges[1:], starts, strict=True)]
 
 
+def read_keys(parameters: Mapping[Any, Any]) -> list[tuple[Any, ...]]:
+    """The plain symbols that each key names."""
+    symbolic.mapping("parameters", parameters, "from symbols to distributions")
+    keys = symbolic.keyed("parameters", parameters, groups=True)
+    return [key if isinstance(key, tuple) else (key,) for key in keys]
+
+
 class Measure:
     """A product of laws. Its axes are `symbols`, in the user's order."""
 
     def __init__(self, parameters: Mapping[Any, Any], order: tuple[Any, ...] | None = None) -> None:
-        symbolic.mapping("parameters", parameters, "from symbols to distributions")
-        keys = [key if isinstance(key, tuple) else (key,) for key in parameters]
-        named = [symbolic.symbol("each key of parameters", s) for key in keys for s in key]
+        keys = read_keys(parameters)
+        named = [symbol for key in keys for symbol in key]
         if len(set(named)) < len(named) or not all(keys):
             raise InputError(f"parameters must name each symbol once; got {show(list(parameters))}")
         self.symbols = tuple(named) if order is None else order
         self.factors: list[tuple[list[int], Law]] = [
-            ([self.symbols.index(s) for s in key], _law(key, source))
+            ([self.symbols.index(s) for s in key], read_law(key, source))
             for key, source in zip(keys, parameters.values(), strict=True)
         ]
         self.error = sum(law.error for _, law in self.factors)
@@ -76,31 +82,36 @@ class Measure:
         return len(self.symbols)
 
     @property
-    def parameters(self) -> dict[Any, Any]:
-        """The argument that makes this measure."""
+    def laws(self) -> dict[Any, Law]:
+        """Each law, under its symbol or its tuple of symbols."""
         keys = [tuple(self.symbols[axis] for axis in axes) for axes, _ in self.factors]
-        sources = [law.source for _, law in self.factors]
-        return {k if len(k) > 1 else k[0]: s for k, s in zip(keys, sources, strict=True)}
+        pairs = zip(keys, self.factors, strict=True)
+        return {key if len(key) > 1 else key[0]: law for key, (_, law) in pairs}
+
+    @property
+    def parameters(self) -> dict[Any, Any]:
+        """The argument that makes this measure. Changing what it holds does not change the measure."""
+        return {key: law.source for key, law in self.laws.items()}
 
     @property
     def known(self) -> dict[Any, Any]:
         """The parameters that were given as plain numbers."""
-        return {self.symbols[a[0]]: law.source for a, law in self.factors if isinstance(law, Known)}
+        return {self.symbols[a[0]]: law.value for a, law in self.factors if isinstance(law, Known)}
 
     def replaced(self, parameters: Mapping[Any, Any]) -> Measure:
         """This measure with new laws for some of its parameters."""
         new = Measure(parameters)
         symbolic.check_known("parameters", new.symbols, self.symbols, "the model's parameters")
         kept = {}
-        for key, source in self.parameters.items():
+        for key, law in self.laws.items():
             group = set(key) if isinstance(key, tuple) else {key}
             if not group & set(new.symbols):
-                kept[key] = source
+                kept[key] = law
             elif not group <= set(new.symbols):
                 raise InputError(
-                    f"parameters must replace the joint density of {key} whole; got {new.symbols}"
+                    f"parameters must replace the joint distribution of {key} whole; got {new.symbols}"
                 )
-        return Measure({**kept, **parameters}, self.symbols)
+        return Measure({**kept, **new.laws}, self.symbols)
 
     def extent(self, tail_mass: float) -> Cell:
         """The box that holds the mass, with each unbounded parameter's tails cut."""
@@ -129,16 +140,18 @@ class Measure:
             yield from self.separate(part)
 
     def mass(self, start: Array, high: Array) -> Array:
-        """A lower bound, to within `error`, on the mass of each cell (start, high]."""
-        masses = [law.mass(start[:, axes], high[:, axes]) for axes, law in self.factors]
+        """A lower bound, to within `error`, on the mass of each cell (start, high].
+
+        It is never negative, though a law's own rounding or allowance may take it below zero.
+        """
+        masses = [law.mass(start[:, axes], high[:, axes]).clip(min=0) for axes, law in self.factors]
         return functools.reduce(np.multiply, masses, np.ones(len(start)))
 
     def opening(self, cell: Cell) -> Array:
         """`cell.start` where an atom may sit on the face, and `cell.low` where none can."""
         ends = np.array(cell.low)
         for axes, law in self.factors:
-            if isinstance(law, Discrete):
-                ends[axes] = cell.start[axes[0]]
+            ends[axes] = np.where(law.atomic, np.array(cell.start)[axes], ends[axes])
         return ends
 
     def mass_of(self, cell: Cell) -> float:
@@ -168,20 +181,14 @@ class Measure:
         """A grid on `cell` with `count` nodes a parameter, and their masses."""
         low, high = np.array(cell.low), np.array(cell.high)
         points, masses = np.zeros((1, len(self))), np.ones(1)
-        for axes, law in self.factors:
-            own, weights = law.nodes(count, low[axes], high[axes])
+        parts = [law.nodes(count, low[axes], high[axes]) for axes, law in self.factors]
+        crowded = math.prod(len(weights) for _, weights in parts) > _MOST_NODES
+        for (axes, _), (own, weights) in zip(self.factors, parts, strict=True):
+            if crowded and (step := len(own) // count ** len(axes)) > 1:  # pool the many samples
+                starts = np.arange(0, len(own), step)
+                own = own[np.minimum(starts + step // 2, len(own) - 1)]
+                weights = np.add.reduceat(weights, starts)
             points = np.repeat(points, len(own), axis=0)
             points[:, axes] = np.tile(own, (len(masses), 1))
             masses = np.outer(masses, weights).ravel()
         return points, masses
-
-
-def _law(symbols: tuple[Any, ...], source: Any) -> Law:
-    name = f"parameters[{', '.join(map(str, symbols))}]"
-    if isinstance(source, PolynomialDensity) and (
-        len(symbols) == 1 or isinstance(source.support, Set)
-    ):
-        return DensityLaw(source, symbols, name)
-    if len(symbols) > 1:
-        raise InputTypeError(f"{name} must be a PolynomialDensity on a set; got {show(source)}")
-    return scipy_law(name, source)

@@ -3,37 +3,165 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from ..arguments import show
-from ..errors import InputError, InputTypeError
+from ..arguments import real, show
+from ..errors import Error, InputError, InputTypeError
 from ..polynomials.exponents import Array
-from . import symbolic
-from .laws import Continuous, Discrete, Known, Law
+from ..polynomials.series import ROUNDING
+from . import audit, piecewise, recipes, samples, symbolic
+from .cdfs import cdf_of
+from .continuous import Interpolated, Named, TableDistribution, scipy_quantile
+from .density import DensityLaw, PolynomialDensity
+from .kernels import JointKernelLaw, KernelLaw, Kernels
+from .laws import Discrete, Known, Law
+from .recipes import Distribution, Recipe
+from .sets import Set
 
 _MOST_ATOMS = 10**6
 
 
-def scipy_law(name: str, source: Any) -> Law:
-    """The law of a number, a histogram (counts, edges) or a SciPy distribution."""
-    if isinstance(source, Law):
+def read_law(symbols: Sequence[Any], source: Any) -> Law:
+    """The law of the parameters `symbols`. It shares no data with `source`."""
+    name, size = f"parameters[{', '.join(map(str, symbols))}]", len(symbols)
+    kind = recipes.kind_of(source)
+    if isinstance(source, PolynomialDensity) and (size == 1 or isinstance(source.support, Set)):
+        return DensityLaw(source, symbols, name)
+    if isinstance(source, stats.gaussian_kde) or kind == "multivariate_normal_frozen":
+        source = samples.kernels_of(name, source)
+    if isinstance(source, Kernels):
+        return _of_kernels(name, source, size)
+    if isinstance(source, Law) and len(source.low) == size:
         return source
-    if isinstance(source, tuple | list):
-        source = _histogram(name, source)
-    if not (hasattr(source, "cdf") and hasattr(source, "support")):
-        try:
-            return Known(symbolic.number(name, source))
-        except InputTypeError:
-            raise InputTypeError(
-                f"{name} must be a SciPy distribution of one variable, a PolynomialDensity, a "
-                f"histogram (counts, edges) or a number; got {show(source)}"
-            ) from None
+    if size == 1 and samples.is_histogram(source):
+        return _of_scipy(name, samples.histogram(name, source))
+    if samples.is_sequence(source):
+        return samples.samples_law(name, source, symbols)
+    if size > 1:
+        raise InputTypeError(
+            f"{name} must be a PolynomialDensity on a set, a multivariate_normal, a gaussian_kde or "
+            f"an array of samples; got {show(source)}"
+        )
+    if isinstance(source, TableDistribution):
+        return source.law
+    if kind in ("ECDFResult", "EmpiricalDistributionFunction"):
+        return samples.ecdf_law(name, getattr(source, "cdf", source))
+    if hasattr(source, "cdf") and hasattr(source, "support"):
+        return _of_scipy(name, source)
     try:
-        with np.errstate(invalid="ignore"):
-            low, high = (np.asarray(end, dtype=float) for end in source.support())
+        return Known(symbolic.number(name, source))
+    except InputTypeError:
+        hint = ". For values and their probabilities, use stats.rv_discrete(values=...)"
+        raise InputTypeError(
+            f"{name} must be a SciPy distribution of one variable, a PolynomialDensity, a "
+            f"histogram (counts, edges), an array of samples or a number; got {show(source)}"
+            f"{hint if isinstance(source, Mapping) else ''}"
+        ) from None
+
+
+def _of_kernels(name: str, kernels: Kernels, size: int) -> Law:
+    if (own := len(kernels.covariance)) != size:
+        wanted = "one variable" if size == 1 else f"{size} variables"
+        raise InputError(
+            f"{name} must be a distribution of {wanted}; got one of {own}. The key of a joint "
+            "distribution is a tuple, with a symbol for each variable"
+        )
+    if size > 1:
+        return JointKernelLaw(kernels)
+    if len(kernels.weights) == 1:
+        return _of_scipy(name, stats.norm(kernels.centres[0, 0], kernels.deviations[0]))
+    return KernelLaw(kernels)
+
+
+def _of_scipy(name: str, source: Distribution) -> Law:
+    try:
+        with audit.quietly():
+            return _read_scipy(name, source)
+    except Error:
+        raise
+    except audit.UnsoundError as error:
+        raise InputError(f"{name} must have {error}. Got {show(source)}") from None
+    except (ArithmeticError, AttributeError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a distribution that SciPy can evaluate; {show(source)} raised "
+            f"{type(error).__name__}: {error}"
+        ) from error
+
+
+def _read_scipy(name: str, given: Distribution) -> Law:
+    if isinstance(family := getattr(given, "dist", given), stats.rv_histogram):
+        samples.check_histogram(name, family)
+    source = _with_floats(name, given)
+    if (value := _only_value(source, given)) is not None:
+        return Known(symbolic.number(name, value))
+    low, high = _support(name, source)
+    recipe = _faithful_recipe(source, low, high)
+    law: Discrete | Named | Interpolated
+    if recipes.is_discrete(source):
+        law = _discrete(name, source if recipe is None else recipes.rebuilt(recipe))
+        law.recipe = recipe
+    elif low == high:
+        raise InputError(f"{name} must have a support of some width; got ({low}, {high})")
+    elif recipe is not None:
+        law = Named(recipe)
+        _ = law.cdf  # refuse an unsound one here and now
+    else:
+        cdf = cdf_of(source)
+        table = cdf.table or piecewise.from_cdf(cdf, _with_ends(cdf.marks, low, high))
+        law = Interpolated(table, (low, high))
+        if not max(table.missing, table.allowances.max()) < 0.02:
+            raise audit.UnsoundError("a distribution function that rises from 0 to 1")
+        law.origin = type(getattr(source, "dist", source)).__name__
+    law.remember(source, law.quantile(np.array([0.13, 0.47, 0.89])))
+    return law
+
+
+def _with_ends(marks: Array, low: float, high: float) -> Array:
+    edges = np.unique(np.r_[marks, low, high].clip(low, high))
+    return np.asarray(edges[np.isfinite(edges)])
+
+
+def _with_floats(name: str, source: Distribution) -> Distribution:
+    """SciPy freezes a family with any objects, such as SymPy's numbers, and fails on them later."""
+    if not recipes.is_frozen(source):
+        return source
+
+    def plain(value: Any) -> Any:
+        array = np.asarray(value)
+        if array.dtype.kind in "iufb":
+            return value
+        if array.ndim:
+            return np.array([plain(entry) for entry in array.tolist()])
+        if value in (math.inf, -math.inf):
+            return float(value)
+        return real(f"each argument of {name}", value)
+
+    args, kwds = list(map(plain, source.args)), {k: plain(v) for k, v in source.kwds.items()}
+    pairs = zip([*args, *kwds.values()], [*source.args, *source.kwds.values()], strict=True)
+    return source if all(new is old for new, old in pairs) else source.dist(*args, **kwds)
+
+
+def _only_value(source: Distribution, given: Distribution) -> Any:
+    """The value of a distribution with no spread, which SciPy takes for invalid. Otherwise None."""
+    value: Any = None
+    if recipes.is_frozen(source):
+        family, shapes, loc, scale = recipes.standard_form(source)
+        if np.array_equal(scale, 0) and np.array_equal(np.isnan(family.support(*shapes)), [0, 0]):
+            value = recipes.standard_form(given)[2]
+        elif recipes.is_scipys(family) and family.name == "lognorm" and np.array_equal(shapes, [0]):
+            value = loc + scale if np.all(scale > 0) else None
+    elif recipes.kind_of(source) == "ShiftedScaledDistribution" and np.array_equal(source.scale, 0):
+        value = source.loc
+    return None if np.ndim(value) else value
+
+
+def _support(name: str, source: Distribution) -> tuple[float, float]:
+    try:
+        low, high = (np.asarray(end, dtype=float) for end in source.support())
     except TypeError:
         raise InputTypeError(
             f"{name} must be a distribution with its arguments filled in, such as "
@@ -42,46 +170,41 @@ def scipy_law(name: str, source: Any) -> Law:
     if low.ndim or high.ndim or not low <= high:
         raise InputError(
             f"{name} must be one distribution with valid arguments and no NaN; "
-            f"its support is ({low}, {high})"
+            f"its support is ({low}, {high}). For a parameter with no spread, give the number"
         )
-    family = getattr(source, "dist", source)
-    kinds = {kind.__name__ for kind in type(source).__mro__}
-    if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
-        return _discrete(name, source, float(low), float(high))
-    if low == high:
-        raise InputError(f"{name} must have a support of some width; got ({low}, {high})")
-    return Continuous(source)
+    return float(low), float(high)
 
 
-def _histogram(name: str, pair: Any) -> Any:
+def _faithful_recipe(source: Distribution, low: float, high: float) -> Recipe | None:
+    """A recipe counts only if what it rebuilds agrees with the original, to single precision."""
+    if (recipe := recipes.recipe_of(source)) is None:
+        return None
     try:
-        counts, edges = (np.asarray(part, dtype=float) for part in pair)
-        valid = counts.ndim == 1 and edges.shape == (len(counts) + 1,)
-    except (TypeError, ValueError):
-        valid = False
-    if not valid:
-        raise InputTypeError(
-            f"{name} must be a distribution; a pair is read as numpy.histogram's (counts, edges). "
-            f"Got {show(pair)}. For a range, use stats.uniform(low, high - low)"
+        copy = recipes.rebuilt(recipe)
+        if not np.allclose(copy.support(), (low, high), rtol=1e-6, atol=0):
+            return None
+        if "counts" in recipe or "values" in recipe:
+            return recipe
+        draws = np.random.default_rng(0)
+        points = (
+            copy.rvs(5, random_state=draws) if hasattr(copy, "rvs") else copy.sample(5, rng=draws)
         )
-    finite = np.isfinite(counts).all() and np.isfinite(edges).all()
-    if not (finite and counts.min() >= 0 and counts.sum() > 0 and (np.diff(edges) > 0).all()):
-        raise InputError(
-            f"{name} must be a histogram with rising edges and counts that are at least 0 and "
-            f"not all 0; got {show(pair)}"
-        )
-    return stats.rv_histogram((counts, edges), density=False)
+        method = "pmf" if recipes.is_discrete(source) else "pdf"
+        mine, theirs = (getattr(own, method)(np.asarray(points, float)) for own in (copy, source))
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return None
+    return recipe if np.allclose(mine, theirs, rtol=1e-4, atol=0, equal_nan=True) else None
 
 
-def _discrete(name: str, source: Any, low: float, high: float) -> Discrete:
-    family = getattr(source, "dist", source)
+def _discrete(name: str, source: Distribution) -> Discrete:
+    family: Distribution = getattr(source, "dist", source)
+    low, high = map(float, source.support())
     if hasattr(family, "xk"):
         atoms: Array = np.asarray(family.xk, dtype=float) + (low - float(family.xk[0]))
         masses = np.asarray(family.pk, dtype=float) / math.fsum(family.pk)
         kept = atoms[masses > 0]
-        return Discrete(source, atoms, masses, (kept[0], kept[-1]))
-    quantile = source.ppf if hasattr(source, "ppf") else source.icdf
-    middle, reach = float(quantile(0.5)), 16
+        return Discrete(atoms, masses, (kept[0], kept[-1]))
+    middle, reach = float(scipy_quantile(source, np.array(0.5))), 16
     while True:  # widen until the tails are negligible; what stays outside counts as undecided
         first, last = max(low, middle - reach), min(high, middle + reach)
         atoms = first + np.arange(round(last - first) + 1, dtype=np.float64)
@@ -91,9 +214,29 @@ def _discrete(name: str, source: Any, low: float, high: float) -> Discrete:
         if masses.sum() > 1 - 1e-12 or (first, last) == (low, high) or reach > _MOST_ATOMS:
             break
         reach *= 4
-    if not 0.99 < masses.sum() < 1 + 1e-9:
+    if not (0.99 < masses.sum() < 1 + 1e-5 and masses.min() >= -1e-15):
         raise InputError(
-            f"{name} must have its mass on at most {_MOST_ATOMS} points, one apart; "
-            f"those near its median hold {masses.sum():.3g}"
+            f"{name} must have its mass on at most {_MOST_ATOMS} points, one apart, with none "
+            f"negative; those near its median hold {masses.sum():.6g}"
         )
-    return Discrete(source, atoms, masses, (low, high))
+    return Discrete(atoms, masses, (low, high), _allowance(name, source, atoms, masses))
+
+
+def _allowance(name: str, source: Distribution, atoms: Array, masses: Array) -> float:
+    """What the masses earn, from how they miss a total of 1 and the distribution function."""
+    totals, (low, high) = np.cumsum(masses), source.support()
+    cut = (atoms[0] > low and masses[0] > 1e-25) or (atoms[-1] < high and masses[-1] > 1e-25)
+    gap = totals[-1] - 1 if cut else abs(totals[-1] - 1)
+    family = getattr(source, "dist", source)
+    if not isinstance(family, stats.rv_discrete):
+        family = recipes.wrapped_family(source)
+    if family is None or recipes.defines(family, "cdf"):
+        probes = np.unique(np.searchsorted(totals, np.linspace(0.001, 0.989, 33)))
+        gap = max(
+            gap, np.ptp(source.cdf(atoms[probes] + 0.5 * bool(atoms[0] % 1)) - totals[probes])
+        )
+    if not gap < 1e-2:
+        raise InputError(
+            f"{name} must have a cdf that is the sum of its pmf; they differ by {gap:.2g}"
+        )
+    return 4 * float(gap) if gap > audit.LAST_DIGITS + (masses > 0).sum() * ROUNDING / 4 else 0.0

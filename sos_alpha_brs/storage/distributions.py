@@ -1,42 +1,67 @@
-"""Distributions as JSON. One that has no name in SciPy is kept as a table, which still bounds it."""
+"""Laws as JSON and arrays. Each is written in the form in which the model holds it."""
 
 from __future__ import annotations
 
-import contextlib
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from ..errors import LooseBoundWarning
+from ..model import audit, recipes
+from ..model.continuous import Interpolated, TableDistribution, Tabulated, scipy_quantile
 from ..model.density import DensityLaw, PolynomialDensity
-from ..model.laws import Continuous, Discrete, Known, Law, Tabulated
+from ..model.joint_samples import JointSamples
+from ..model.kernels import JointKernelLaw, KernelLaw, Kernels
+from ..model.laws import Discrete, Known, Law
 from ..model.measure import Cell, Measure
+from ..model.piecewise import Piecewise
+from ..model.recipes import as_floats, as_text
 from ..model.sets import Set
-from ..model.sources import scipy_law
 from .container import Arrays, require
 from .expressions import Codec
 
-_TABLE = 2**16
-_FAMILIES = (stats.rv_continuous, stats.rv_discrete)
-_CLASSES = ("Normal", "Uniform", "Logistic", "Binomial")
+
+def describe_measure(
+    measure: Measure, extent: Cell, codec: Codec, arrays: Arrays, *, as_key: bool = False
+) -> list[Any]:
+    """With `as_key`, the description only names a checkpoint, and is never read back."""
+    entries = []
+    for axes, law in measure.factors:
+        key = _key(law, extent.low[axes[0]], extent.high[axes[0]], arrays) if as_key else None
+        symbols = [codec.describe(measure.symbols[axis]) for axis in axes]
+        entries.append({"symbols": symbols, **(key or _law(law, codec, arrays))})
+    return entries
 
 
-def describe_measure(measure: Measure, extent: Cell, codec: Codec, arrays: Arrays) -> list[Any]:
-    return [
-        {
-            "symbols": [codec.describe(measure.symbols[axis]) for axis in axes],
-            **_law(law, axes, extent, codec, arrays),
-        }
-        for axes, law in measure.factors
-    ]
+def _key(law: Law, low: float, high: float, arrays: Arrays) -> dict[str, Any] | None:
+    """Checkpoints name a distribution that has no recipe by its own cdf at these very points."""
+    if not isinstance(law, Interpolated) or law.origin is None:
+        return None
+    family = getattr(source := law.source, "dist", source)
+    if isinstance(source, TableDistribution) or (
+        isinstance(family, stats.rv_continuous) and not recipes.defines(family, "cdf")
+    ):
+        return None
+    try:
+        with audit.quietly():
+            quantiles = scipy_quantile(source, np.linspace(0, 1, 258)[1:-1])
+            edges = np.union1d(np.linspace(low, high, 2**16 + 1), quantiles[np.isfinite(quantiles)])
+            inside, levels = (edges > law.low) & (edges < law.high), 1.0 * (edges >= law.high)
+            levels[inside] = source.cdf(edges[inside])
+    except (ArithmeticError, AttributeError, RuntimeError, TypeError, ValueError):
+        return None
+    return {
+        "edges": arrays.put(edges),
+        "levels": arrays.put(np.maximum.accumulate(levels.clip(0, 1))),
+        "support": as_text([law.low[0], law.high[0]]),
+    }
 
 
-def _law(law: Law, axes: list[int], extent: Cell, codec: Codec, arrays: Arrays) -> dict[str, Any]:
+def _law(law: Law, codec: Codec, arrays: Arrays) -> dict[str, Any]:
     if isinstance(law, Known):
-        return {"known": codec.describe(law.source)}
+        return {"known": codec.describe(law.value)}
     if isinstance(law, DensityLaw):
         support = law.source.support
         where = (
@@ -45,154 +70,30 @@ def _law(law: Law, axes: list[int], extent: Cell, codec: Codec, arrays: Arrays) 
             else list(map(codec.describe, support))
         )
         return {"density": codec.describe(law.source.expr), "support": where}
-    edges = np.linspace(extent.low[axes[0]], extent.high[axes[0]], _TABLE + 1)
-    if isinstance(law, Continuous):  # look where the mass is, however narrow that is
-        own = law.quantile(np.linspace(0, 1, 258)[1:-1])
-    else:
-        own = law.nodes(0, law.low, law.high)[0][:, 0]
-    probes = np.unique(np.r_[-np.inf, edges[::1021], own[np.isfinite(own)], np.inf])[:, None]
-    edges = np.unique(np.r_[edges, probes[1:-1, 0]])
-    # SciPy has no public way to take some distributions apart, so a recipe counts only if what it
-    # rebuilds gives the very same masses.
-    with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError):
-        for recipe in _recipes(law.source):
-            rebuilt = scipy_law("parameters", _scipy(recipe))
-            if (law.mass(probes[:-1], probes[1:]) == rebuilt.mass(probes[:-1], probes[1:])).all():
-                return {"scipy": recipe}
-    support = [_text(law.low[0]), _text(law.high[0])]
+    if law.recipe is not None:
+        return {"scipy": law.recipe}
+    if isinstance(law, KernelLaw | JointKernelLaw):
+        return {"kernels": {name: arrays.put(part) for name, part in vars(law.kernels).items()}}
+    if isinstance(law, JointSamples):
+        return {"samples": arrays.put(law.samples)}
+    ends = [as_text(law.low[0]), as_text(law.high[0])]
     if isinstance(law, Discrete):
-        return {
-            "atoms": arrays.put(law.atoms),
-            "masses": arrays.put(law.masses),
-            "support": support,
-        }
+        entry = {"atoms": arrays.put(law.atoms), "masses": arrays.put(law.masses), "support": ends}
+        # Nested, so that a reader that knows of no allowance refuses it.
+        return {"inexact": entry, "allowance": law.allowance} if law.allowance else entry
     if isinstance(law, Tabulated):
-        edges, levels = law.edges, law.levels
-    else:
-        levels = np.maximum.accumulate(
-            law.mass(np.full((len(edges), 1), -np.inf), edges[:, None]).clip(0, 1)
-        )
+        return {"edges": arrays.put(law.edges), "levels": arrays.put(law.levels), "support": ends}
+    assert isinstance(law, Interpolated)
+    if law.origin is not None:
         warnings.warn(
-            f"The distribution {type(law.source).__name__} cannot be rebuilt from a name, so the file "
-            f"holds its distribution function at {len(edges)} points. Loaded bounds are true and "
-            "slightly looser; with_parameters restores them.",
+            f"The distribution {law.origin} cannot be rebuilt from a name, so the file holds the "
+            "table of it that the bounds use. Loaded bounds are the same, and `parameters` then "
+            "returns the table.",
             LooseBoundWarning,
             stacklevel=7,
         )
-    return {"edges": arrays.put(edges), "levels": arrays.put(levels), "support": support}
-
-
-def _text(values: Any) -> Any:
-    """Floats as text, which JSON keeps even when infinite."""
-    return [_text(value) for value in values] if np.ndim(values) else repr(float(values))
-
-
-def _floats(text: Any) -> Any:
-    return np.array(text, dtype=float)[()]
-
-
-def _recipes(source: Any) -> Iterator[dict[str, Any]]:
-    """Ways that might rebuild a SciPy distribution."""
-    kind = type(source).__name__
-    if not type(source).__module__.startswith(("scipy.", "abc")):
-        return
-    if hasattr(source, "dist"):
-        arguments = {
-            "args": list(map(_text, source.args)),
-            "kwds": {k: _text(v) for k, v in source.kwds.items()},
-        }
-        yield from ({"frozen": recipe, **arguments} for recipe in _recipes(source.dist))
-    elif type(source) is stats.rv_histogram:
-        counts, edges = source._histogram
-        for density in (False, True):
-            if np.array_equal(
-                source._hcdf, stats.rv_histogram((counts, edges), density=density)._hcdf
-            ):
-                yield {"counts": _text(counts), "edges": _text(edges), "density": density}
-    elif hasattr(source, "xk"):
-        yield {"values": _text(source.xk), "masses": _text(source.pk)}
-    elif _is_scipys(source):
-        yield {"family": source.name}
-    elif kind == "Mixture":
-        yield {
-            "mixture": [_recipe(part) for part in source.components],
-            "weights": _text(source.weights),
-        }
-    elif kind == "ShiftedScaledDistribution":
-        yield {
-            "shifted": _recipe(source._dist),
-            "loc": _text(source.loc),
-            "scale": _text(source.scale),
-        }
-    elif kind == "TruncatedDistribution":
-        yield {
-            "truncated": _recipe(source._dist),
-            "low": _text(source.lb),
-            "high": _text(source.ub),
-        }
-    else:
-        arguments = {name: _text(value) for name, value in source._original_parameters.items()}
-        name = "Normal" if kind == "StandardNormal" else kind
-        if name in _CLASSES:
-            yield {"class": name, "kwds": arguments}
-        elif wrapped := _wrapped_family(type(source)):
-            yield {"made": wrapped, "kwds": arguments}
-
-
-def _recipe(source: Any) -> dict[str, Any]:
-    return next(_recipes(source), {})
-
-
-def _is_scipys(family: Any) -> bool:
-    """Whether it is the family that SciPy has under its name."""
-    named = vars(stats).get(getattr(family, "name", ""))
-    return isinstance(named, _FAMILIES) and type(family) is type(named)
-
-
-def _wrapped_family(made: type) -> str | None:
-    """The name of the family that `stats.make_distribution` made a class from."""
-    for method in vars(made).values():
-        family: Any = getattr(method, "__self__", None)
-        if _is_scipys(family):
-            return str(family.name)
-    return None
-
-
-def _family(name: str) -> Any:
-    family = vars(stats).get(name)
-    require(isinstance(family, _FAMILIES), f"SciPy has no distribution {name!r}")
-    return family
-
-
-def _scipy(recipe: Any) -> Any:
-    keywords = {name: _floats(value) for name, value in recipe.get("kwds", {}).items()}
-    if "frozen" in recipe:
-        return _scipy(recipe["frozen"])(*map(_floats, recipe["args"]), **keywords)
-    if "family" in recipe:
-        return _family(recipe["family"])
-    if "counts" in recipe:
-        histogram = _floats(recipe["counts"]), _floats(recipe["edges"])
-        require(
-            (histogram[0] >= 0).all() and (np.diff(histogram[1]) > 0).all(),
-            "a histogram is malformed",
-        )
-        return stats.rv_histogram(histogram, density=bool(recipe["density"]))
-    if "values" in recipe:
-        return stats.rv_discrete(values=(_floats(recipe["values"]), _floats(recipe["masses"])))
-    if "mixture" in recipe:
-        return stats.Mixture(
-            list(map(_scipy, recipe["mixture"])), weights=_floats(recipe["weights"])
-        )
-    if "shifted" in recipe:
-        return _scipy(recipe["shifted"]) * _floats(recipe["scale"]) + _floats(recipe["loc"])
-    if "truncated" in recipe:
-        return stats.truncate(
-            _scipy(recipe["truncated"]), _floats(recipe["low"]), _floats(recipe["high"])
-        )
-    if "made" in recipe:
-        return stats.make_distribution(_family(recipe["made"]))(**keywords)
-    require(recipe["class"] in _CLASSES, "it names an unknown class of distribution")
-    return getattr(stats, recipe["class"])(**keywords)
+    table = {name: arrays.put(part) for name, part in vars(law.table).items()}
+    return {"piecewise": table, "support": ends}
 
 
 def read_parameters(entries: Any, codec: Codec, arrays: Arrays) -> dict[Any, Any]:
@@ -206,16 +107,48 @@ def _source(entry: Any, codec: Codec, arrays: Arrays) -> Any:
     if "known" in entry:
         return codec.read(entry["known"])
     if "scipy" in entry:
-        return _scipy(entry["scipy"])
-    support = entry["support"]
+        return recipes.rebuilt(entry["scipy"])
+    if "kernels" in entry:
+        parts = {"centres": 2, "weights": 1, "covariance": 2}
+        kernels = Kernels(*(arrays.get(entry["kernels"][name], n) for name, n in parts.items()))
+        require(not kernels.flaw(), f"kernels must have {kernels.flaw()}")
+        return kernels
+    if "samples" in entry:
+        return JointSamples(arrays.get(entry["samples"], 2))
+    if "inexact" in entry:
+        require(0 <= entry["allowance"] <= 1, "an allowance is malformed")
+        return _table(entry["inexact"], arrays, float(entry["allowance"]))
+    if "piecewise" in entry:
+        return _interpolated(entry, arrays)
     if "density" in entry:
+        support = entry["support"]
         where = (
             codec.read_set(support)
             if isinstance(support, dict)
             else tuple(map(codec.read, support))
         )
         return PolynomialDensity(codec.read(entry["density"]), where)
-    discrete, (low, high) = "atoms" in entry, _floats(support)
+    return _table(entry, arrays)
+
+
+def _interpolated(entry: Any, arrays: Arrays) -> Interpolated:
+    parts = {"edges": 1, "levels": 1, "rises": 2, "allowances": 1}
+    table = Piecewise(*(arrays.get(entry["piecewise"][name], n) for name, n in parts.items()))
+    (low, high), count = as_floats(entry["support"]), len(table.rises)
+    require(
+        len(table.edges) == len(table.levels) == len(table.allowances) + 1 == count + 1
+        and table.rises.size
+        and (np.diff(table.edges) > 0).all()
+        and low <= table.edges[0] < table.edges[-1] <= high
+        and (np.diff(table.levels, prepend=0, append=1 + 1e-9) >= 0).all()
+        and (table.allowances >= 0).all(),
+        "a table is no distribution",
+    )
+    return Interpolated(table, (low, high))
+
+
+def _table(entry: Any, arrays: Arrays, allowance: float = 0.0) -> Law:
+    discrete, (low, high) = "atoms" in entry, as_floats(entry["support"])
     points, values = (
         arrays.get(entry[key], 1)
         for key in (("atoms", "masses") if discrete else ("edges", "levels"))
@@ -225,11 +158,11 @@ def _source(entry: Any, codec: Codec, arrays: Arrays) -> Any:
         len(points) == len(values) > 0 and (np.diff(points) > 0).all() and low < high + discrete
     )
     require(
-        ordered and (masses >= 0).all() and 0 < masses.sum() <= 1 + 1e-9,
+        ordered and (masses >= 0).all() and 0 < masses.sum() <= 1 + 1e-9 + allowance,
         "a table is no distribution",
     )
     return (
-        Discrete(None, points, values, (low, high))
+        Discrete(points, values, (low, high), allowance)
         if discrete
         else Tabulated(points, values, (low, high))
     )

@@ -1,0 +1,196 @@
+"""Measured data as a law: samples, histograms, and SciPy's estimates from them.
+
+Whatever could be read in two ways is refused.
+"""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import stats
+
+from ..arguments import show
+from ..errors import InputError, InputTypeError
+from ..polynomials.exponents import Array
+from . import recipes
+from .joint_samples import JointSamples
+from .kernels import Kernels
+from .laws import Discrete, Law
+from .recipes import Distribution
+
+_EITHER = (
+    "Say which with stats.rv_histogram((values, edges), density=False) for counts, "
+    "or density=True for heights"
+)
+
+
+def is_sequence(source: object) -> bool:
+    """Whether it is a list, an array or the like, of one dimension or more."""
+    arraylike = hasattr(source, "__array__") and len(getattr(source, "shape", ())) > 0
+    return arraylike or isinstance(source, list | tuple | range)
+
+
+def is_histogram(source: object) -> bool:
+    return isinstance(source, tuple | list) and len(source) == 2 and all(map(is_sequence, source))
+
+
+def _numbers(source: Any) -> Array | None:
+    """A copy as floats, if it is an array of real numbers. Masked entries become NaN."""
+    try:
+        array = np.asanyarray(source)
+        real = array.dtype.kind in "iuf" or all(
+            isinstance(entry, numbers.Number | sp.Expr) and not isinstance(entry, bool | complex)
+            for entry in array.flat
+        )
+        return np.array(np.ma.filled(array.astype(float), np.nan)) if real else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def samples_law(name: str, source: Any, symbols: Sequence[Any]) -> Law:
+    """Equal masses on samples: one a row, with a column for each of `symbols`."""
+    samples, size = _numbers(_in_order(name, source, symbols)), len(symbols)
+    if samples is None:
+        raise InputTypeError(f"{name} must be an array of samples, each real; got {show(source)}")
+    rows = samples[:, None] if samples.ndim == 1 else samples
+    if rows.shape[1:] != (size,) or not len(rows):
+        hint = ". Transpose it" if samples.ndim == 2 and len(samples) == size else ""
+        raise InputError(
+            f"{name} must be an array of samples with the shape (samples, {size}); "
+            f"got the shape {samples.shape}{hint}"
+        )
+    if size == 1 and len(rows) in ((2, 3) if isinstance(source, tuple) else (2,)):
+        raise InputTypeError(
+            f"{name} must be a distribution; {show(source)} could be a range or samples. For a "
+            "range, use stats.uniform(low, high - low), and for samples, stats.ecdf(samples)"
+        )
+    if size > 1 and len(rows) in (2, size) and not hasattr(source, "columns"):
+        raise InputError(
+            f"{name} must be an array of samples that is not square and has more than two rows, "
+            f"or it could be ranges or a covariance; got {show(source)}. If these are samples, "
+            "give each row twice"
+        )
+    if getattr(source, "name", None) in ("count", "proportion") and hasattr(source, "index"):
+        raise InputError(
+            f"{name} must be samples, and a Series named {source.name!r} may be their "
+            "value_counts(). Give the samples themselves, or its .to_numpy() if these are they"
+        )
+    if not (np.abs(rows) < 1e300).all():
+        raise InputError(f"{name} must be finite samples, with no NaN; got {show(source)}")
+    if size > 1:
+        return JointSamples(rows)
+    atoms, counts = np.unique(rows, return_counts=True)
+    return Discrete(atoms, counts / len(rows), (atoms[0], atoms[-1]))
+
+
+def _in_order(name: str, source: Any, symbols: Sequence[Any]) -> Any:
+    """The columns of a data frame are matched by name, unless they are only numbered."""
+    labels = list(getattr(source, "columns", ()))
+    if len(labels) == len(symbols) == 1 or all(isinstance(k, numbers.Integral) for k in labels):
+        return source
+    names = [str(symbol) for symbol in symbols]
+    if sorted(map(str, labels)) != sorted(names):
+        raise InputError(
+            f"{name} must be a data frame with the columns {', '.join(names)}; got {show(labels)}. "
+            "To match them by position, give its .to_numpy()"
+        )
+    return np.asarray(source)[:, [list(map(str, labels)).index(own) for own in names]]
+
+
+def histogram(name: str, pair: Any) -> Distribution:
+    """What `numpy.histogram` returns: counts, or with density=True heights."""
+    values, edges = map(_numbers, pair)
+    if values is None or edges is None or values.ndim != 1 or edges.shape != (len(values) + 1,):
+        raise InputTypeError(
+            f"{name} must be a distribution; a pair of arrays is read as numpy.histogram's "
+            f"(counts, edges), with one more edge than counts. Got {show(pair)}. For values and "
+            "their probabilities, use stats.rv_discrete(values=...)"
+        )
+    _check_bins(name, values, edges)
+    area, heights = values @ np.diff(edges), False
+    if not _is_even(edges) and np.asarray(pair[0]).dtype.kind not in "iu" and abs(area - 1) < 0.02:
+        counts = (values % 1 == 0).all() or abs(values.sum() - 1) < 1e-6
+        heights = float(abs(area - 1)) < (1e-6 if np.asarray(pair[0]).itemsize < 8 else 1e-9)
+        if heights == counts and not _is_even(edges, 1e-6):
+            raise InputError(
+                f"{name} must be a histogram that can be read in one way only; on its uneven bins, "
+                f"{show(pair[0])} could be counts or the heights of a density. {_EITHER}"
+            )
+    return stats.rv_histogram((values, edges), density=heights)
+
+
+def _is_even(edges: Array, tolerance: float = 1e-13) -> bool:
+    return bool(np.ptp(np.diff(edges)) <= tolerance * np.diff(edges).max())
+
+
+def _check_bins(name: str, values: Array, edges: Array) -> None:
+    finite = np.isfinite(values).all() and np.isfinite(edges).all()
+    if not (finite and (values >= 0).all() and values.sum() > 0 and (np.diff(edges) > 0).all()):
+        raise InputError(
+            f"{name} must be a histogram with rising edges and counts that are at least 0 and "
+            f"not all 0; got {show((values, edges))}"
+        )
+
+
+def check_histogram(name: str, source: Distribution) -> None:
+    """With `density` unset, SciPy guesses. On uneven bins its guess must be plainly right."""
+    values, edges, density = recipes.histogram(source)
+    _check_bins(name, values, edges)
+    if density is None and not _is_even(edges, 1e-6):
+        masses = np.diff(source.cdf(edges))
+        as_given = (values, values * np.diff(edges))
+        if not any(np.allclose(masses, own, rtol=0, atol=1e-6) for own in as_given):
+            raise InputError(
+                f"{name} must be an rv_histogram with density= set, since its bins are uneven; "
+                f"{show(values)} could be counts or heights. {_EITHER}"
+            )
+
+
+def ecdf_law(name: str, function: Any) -> Discrete:
+    """The `cdf` or the `sf` of what `stats.ecdf` returns."""
+    atoms = np.array(function.quantiles, dtype=float)
+    levels = np.abs(np.array(function.probabilities, dtype=float) - function.evaluate(-np.inf))
+    masses = np.diff(levels, prepend=0)
+    if not (len(atoms) and np.isfinite(atoms).all() and (np.diff(atoms) > 0).all()):
+        raise InputError(f"{name} must be the ecdf of finite samples; got those at {show(atoms)}")
+    if not ((masses >= 0).all() and abs(levels[-1] - 1) < 1e-15):
+        raise InputError(
+            f"{name} must be an ecdf that rises to 1; this one ends at {levels[-1]:.6g}, as when "
+            "the largest sample is censored"
+        )
+    kept = atoms[masses > 0]
+    return Discrete(atoms, masses, (kept[0], kept[-1]))
+
+
+def kernels_of(name: str, source: Distribution) -> Kernels:
+    """Of a `gaussian_kde`, or a frozen `multivariate_normal`."""
+    estimate = isinstance(source, stats.gaussian_kde)
+    parts = (
+        (source.dataset.T, source.weights, source.covariance)
+        if estimate
+        else ([source.mean], [1], source.cov)
+    )
+    kernels = Kernels(*(np.array(part, dtype=float, order="C") for part in parts))
+    flaw = kernels.flaw() or (estimate and _differs(source, kernels))
+    if flaw:
+        raise InputError(f"{name} must have {flaw}; got {show(source)}")
+    return kernels
+
+
+def _differs(estimate: Distribution, kernels: Kernels) -> str | None:
+    """A subclass may reflect its kernels at a boundary, and attributes may have been reassigned."""
+    centres = kernels.centres
+    points = centres[np.r_[centres.argmin(axis=0), centres.argmax(axis=0), len(centres) // 2]]
+    factor = np.linalg.cholesky(kernels.covariance)
+    scale = np.prod(np.sqrt(2 * np.pi) * np.diag(factor))
+    squares = ((np.linalg.solve(factor, (centres - x).T) ** 2).sum(axis=0) for x in points)
+    expected = [kernels.weights @ np.exp(-square / 2) / scale for square in squares]
+    same = all(
+        np.allclose(density(points.T), expected, rtol=1e-3, atol=0)
+        for density in (estimate, estimate.pdf)
+    )
+    return None if same else "the density that its dataset, weights and covariance give"
