@@ -25,6 +25,8 @@ MOST_MEMBERS = 64
 _MOST_STEPS = 1000
 _MOST_DEGREE = 64
 _KINKS = (sp.Abs, sp.Max, sp.Min)
+_IDENTITIES = (sp.re, sp.conjugate, sp.UnevaluatedExpr)
+"""SymPy brings in the first two for symbols that might not be real."""
 
 Relation = Literal[">=", ">", "="]
 
@@ -81,7 +83,6 @@ class Reader:
         """Whether there was more than a conjunction of polynomial constraints."""
         self.poles: Union = ()
         """Where a denominator vanishes. The union says nothing true of these points."""
-        self.symbols: set[sp.Symbol] = set()
         self._steps = 0
 
     def read(self, items: Iterable[object]) -> Union:
@@ -131,10 +132,10 @@ class Reader:
 
     def _relation(self, e: sp.Expr, relation: Relation, item: object) -> Union:
         """{e >= 0}, {e > 0} or {e = 0}, among the points where every root in e is real."""
-        self.symbols |= e.free_symbols
         if not e.free_symbols or e.is_polynomial(*e.free_symbols):
             return (BasicSet.of(e, relation),)
         self.rewritten, real = True, []
+        e = e.replace(lambda term: term.func in _IDENTITIES, lambda term: term.args[0])
         for term in sp.preorder_traversal(e):
             if term.is_Add or term.is_Mul or term.is_Symbol or not term.free_symbols:
                 continue

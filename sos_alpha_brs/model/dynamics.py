@@ -111,11 +111,16 @@ def _sides(item: object) -> Iterator[tuple[Any, Any]]:
 
 
 def _implicit(equations: Sequence[tuple[Any, Any]]) -> Dynamics:
-    """The states are what is differentiated, in order of appearance, then their derivatives."""
-    name, residuals, found = "each equation of dynamics", [], []
+    """Where each equation gives the rate of one state, the states are in that order. Otherwise they
+    are what is differentiated, in order of appearance, and then its derivatives."""
+    name, residuals, found, lone = "each equation of dynamics", [], [], []
     orders: dict[sp.Expr, int] = {}
     for sides in _carried_out(equations):
         left, right = (symbolic.expression(name, side) for side in sides)
+        alone = [d for side in (left, right) if side.is_Symbol for d in _derivatives(side)]
+        lone += alone[:1]
+        if left == right and alone:  # the row q' = q' of a system in (q, q')
+            continue
         if not (own := _derivatives(left - right)):
             raise InputError(
                 f"{name} must hold a derivative; got {show(left)} = {show(right)}. The derivative "
@@ -131,7 +136,7 @@ def _implicit(equations: Sequence[tuple[Any, Any]]) -> Dynamics:
     times = symbolic.in_order({d.variables[0] for own in found for d in own})
     if len(times) > 1:
         raise InputError(f"dynamics must differentiate by one time; got {times}")
-    if len(orders) != len(residuals):
+    if len(orders) != len(residuals) or not residuals:
         raise InputError(
             f"dynamics must have one equation for each variable that is differentiated; got "
             f"{len(residuals)} for {show(tuple(orders))}"
@@ -143,6 +148,9 @@ def _implicit(equations: Sequence[tuple[Any, Any]]) -> Dynamics:
         for x in (x for x, order in orders.items() if order > level):
             rate = _derivative(x, time, level + 1)
             rates[_derivative(x, time, level)] = solved.get(rate, rate)
+    listed = [_derivative(d.expr, time, d.derivative_count - 1) for d in lone]
+    if set(listed) == set(rates):
+        rates = {x: rates[x] for x in listed}
     return Dynamics(rates, pivots, time)
 
 

@@ -19,9 +19,10 @@ from .constraints import BasicSet
 from .slabs import LINE, Side, is_below, is_small, overlap, terms_of
 
 Row = dict[sp.Expr, sp.Expr]
-"""The inequality sum of coefficient * monomial >= 0. Only the constant may be irrational."""
+"""The inequality sum of coefficient * monomial >= 0."""
 
-_MOST_PAIRS = 4000
+_MOST_PAIRS = 1000
+_MOST_NODES = 12
 
 
 def extent_of(member: BasicSet) -> dict[sp.Symbol, Side]:
@@ -29,7 +30,7 @@ def extent_of(member: BasicSet) -> dict[sp.Symbol, Side]:
     polynomials = (*member.inequalities, *member.equalities, *(-h for h in member.equalities))
     symbols = symbolic.in_order({x for g in polynomials for x in g.free_symbols})
     small = [g for g in polynomials if is_small(g)]
-    rows = [row for g in small if (row := _rational(terms_of(g)))]
+    rows = list(map(terms_of, small))
     rows += [row for g in small for row in _ellipsoid(g)]
     monomials = symbolic.in_order({m for row in rows for m in row} - {sp.S.One})
     rows += [
@@ -48,12 +49,17 @@ def extent_of(member: BasicSet) -> dict[sp.Symbol, Side]:
     return found
 
 
-def _rational(row: Row) -> Row | None:
-    """The row with rational coefficients, if a positive multiple of it has them."""
-    first = abs(next(iter(row.values())))
-    if not first.is_Rational and interval(first, "a set")[0] > 0:
-        row = {m: c / first for m, c in row.items()}
-    return row if all(c.is_Rational for m, c in row.items() if m != 1) else None
+def _sign(value: sp.Expr) -> int | None:
+    """None if the constant is too near zero to tell."""
+    if value.is_Rational:
+        return int(sp.sign(value))
+    low, high = interval(value, "a set")
+    return None if low <= 0 <= high else 1 if low > 0 else -1
+
+
+def _is_short(value: sp.Expr) -> bool:
+    """Elimination doubles the length of an irrational constant at each step."""
+    return not any(True for _ in itertools.islice(sp.preorder_traversal(value), _MOST_NODES, None))
 
 
 def _root(value: sp.Expr, power: int) -> sp.Expr:
@@ -68,33 +74,40 @@ def _root(value: sp.Expr, power: int) -> sp.Expr:
 
 def _projected(rows: list[Row], kept: sp.Expr) -> Side:
     """Rows may be dropped along the way: that only widens the answer."""
+    rows = _tightest(rows)
     while others := {m for row in rows for m in row} - {kept, sp.S.One}:
         sides = {
-            m: [[row for row in rows if sign * row.get(m, 0) > 0] for sign in (1, -1)]
+            m: [[row for row in rows if m in row and _sign(row[m]) == sign] for sign in (1, -1)]
             for m in symbolic.in_order(others)
         }
         gone = min(sides, key=lambda m: len(sides[m][0]) * len(sides[m][1]))
         pairs = itertools.islice(itertools.product(*sides[gone]), _MOST_PAIRS)
         sums = (
-            {m: a.get(m, 0) * -b[gone] + b.get(m, 0) * a[gone] for m in a | b} for a, b in pairs
+            {m: a.get(m, 0) * -b[gone] + b.get(m, 0) * a[gone] for m in a | b if m != gone}
+            for a, b in pairs
         )
         rows = _tightest(itertools.chain((row for row in rows if gone not in row), sums))
     side = LINE
     for row in (row for row in rows if kept in row):
         wall = -row.get(sp.S.One, sp.S.Zero) / row[kept]
-        side = overlap(side, (wall, sp.oo) if row[kept] > 0 else (-sp.oo, wall))
+        side = overlap(side, (wall, sp.oo) if _sign(row[kept]) == 1 else (-sp.oo, wall))
     return side
 
 
 def _tightest(rows: Iterable[Row]) -> list[Row]:
-    """One row for each direction."""
+    """One row for each direction, and none with a coefficient that is long or of doubtful sign."""
     best: dict[frozenset[tuple[sp.Expr, sp.Expr]], sp.Expr] = {}
     for row in rows:
-        slopes = {m: c for m, c in row.items() if c != 0 and m != 1}
-        if slopes:
-            size = max(map(abs, slopes.values()))
+        if not all(_is_short(c) for m, c in row.items() if m != 1):
+            continue
+        slopes = {m: own for m, c in row.items() if m != 1 and (own := sp.expand(c)) != 0}
+        if slopes and all(map(_sign, slopes.values())):
+            first = slopes[symbolic.in_order(slopes)[0]]
+            size = first * _sign(first)
             key = frozenset((m, c / size) for m, c in slopes.items())
             constant = row.get(sp.S.One, sp.S.Zero) / size
+            if not _is_short(constant):
+                constant = exact.to_sympy(interval(constant, "a set")[1])
             if key not in best or is_below(constant, best[key]):
                 best[key] = constant
     return [dict(key) | {sp.S.One: constant} for key, constant in best.items()]

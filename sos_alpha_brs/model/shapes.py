@@ -127,7 +127,9 @@ def _ball(g: sp.Expr, symbols: Sequence[sp.Symbol]) -> Ball | None:
     if not is_below(sp.S.Zero, scale):
         return None
     centre = {x: terms.get(x, sp.S.Zero) / (2 * scale) for x in symbols}
-    return Ball(centre, sp.sqrt(sp.expand(g.xreplace(centre) / scale)))
+    square = sp.expand(g.xreplace(centre) / scale)
+    plain = all(power.exp.is_Integer for power in sp.sqrt(square).atoms(sp.Pow))
+    return Ball(centre, sp.sqrt(square, evaluate=plain))
 
 
 def read_union(
@@ -188,8 +190,8 @@ def _within(name: str, shape: Set, domain: Set) -> list[Set]:
     own = slabs.slabs_of(BasicSet(sets.cuts(domain))) or Slabs({}, BasicSet())
     given = set(map(slabs.monic, own.rest.inequalities))
     parts = list(filter(None, map(slabs.slabs_of, sets.members(shape))))
-    if len(parts) > 1:  # a surface is slow to tell from nothing, and costs little to keep
-        parts = [m for m in parts if m.rest.equalities or _meets(name, m.whole, domain)]
+    if len(parts) > 1:
+        parts = [member for member in parts if _meets(name, member.whole, domain)]
     found: list[Set] = []
     for member in slabs.joined(parts):
         rest = [g for g in member.rest.inequalities if slabs.monic(g) not in given]

@@ -138,7 +138,10 @@ def _slab(g: sp.Expr) -> tuple[sp.Expr, Side] | None:
     if low <= 0 <= high:
         return None
     if all(x.is_Symbol for x in terms):
-        form, wall = sp.Add(*(c / first * x for x, c in terms.items())), -constant / first
+        form, wall = (
+            sp.Add(*(sp.cancel(c / first) * x for x, c in terms.items())),
+            -constant / first,
+        )
         return form, (wall, sp.oo) if low > 0 else (-sp.oo, wall)
     x, *others = g.free_symbols
     if others or high > 0 or not set(terms) <= {x, x**2}:

@@ -6,11 +6,18 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..arguments import show
 from ..errors import InputError, InputTypeError
-from ..polynomials.enclosure import interval
+from ..polynomials.enclosure import KINKS, RELATIONS, interval
+from ..polynomials.functions import FUNCTIONS
 from . import aliases
+
+OPERATIONS = frozenset(
+    (sp.Add, sp.Mul, sp.Pow, *FUNCTIONS, *KINKS, ExprCondPair, *RELATIONS, sp.And, sp.Or, sp.Not)
+)
+"""All that a model's expressions are built from, apart from symbols and numbers."""
 
 _SERIES = (sp.Sum, sp.Product)
 _FOREIGN = (sp.Float, sp.IndexedBase, *_SERIES, *aliases.COMPOUND)
@@ -37,7 +44,15 @@ def expression(name: str, value: Any) -> sp.Expr:
         if f.is_Float
     ):
         raise InputError(f"{name} must be finite and real, with no NaN; got {show(value)}")
-    return _converted(name, expr) if foreign else expr
+    expr = _converted(name, expr) if foreign else expr
+    # The encloser never sees a branch that is not taken, yet a saved file must hold it.
+    for term in (term for own in expr.atoms(sp.Piecewise) for term in sp.preorder_traversal(own)):
+        if term.args and term.func not in OPERATIONS:
+            raise InputError(
+                f"{name} may use only the functions that the manual lists, in every branch of a "
+                f"Piecewise; got the term {show(term)}"
+            )
+    return expr
 
 
 def _converted(name: str, expr: sp.Basic) -> sp.Basic:

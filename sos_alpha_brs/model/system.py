@@ -13,7 +13,8 @@ import sympy as sp
 
 from ..arguments import choice, real, show
 from ..errors import InputError
-from ..polynomials.enclosure import Encloser, interval
+from ..polynomials.deferral import DeferringEncloser
+from ..polynomials.enclosure import interval
 from ..polynomials.frame import Frame
 from . import aliases, declared, symbolic
 from .dynamics import read_dynamics
@@ -143,7 +144,7 @@ def _check_pivot(system: System, pivot: sp.Expr) -> None:
         frame = Frame((*sides, *Frame.of_floats(cell.low, cell.high).sides))
         values = frame.values(system.symbols)
         try:
-            Encloser(len(frame), values, name, scaled_cuts(system.domain, values))(inverse)
+            DeferringEncloser(len(frame), values, name, scaled_cuts(system.domain, values))(inverse)
         except InputError as error:
             raise InputError(
                 "dynamics must determine the highest derivatives on the whole domain, for every "

@@ -6,18 +6,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.codegen.numpy_nodes import logaddexp
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..model import aliases, sets, symbolic
 from ..model.constraints import BasicSet
 from ..model.sets import Ball, Box, SemialgebraicSet, Set
-from ..polynomials.enclosure import KINKS
-from ..polynomials.functions import FUNCTIONS
+from ..polynomials.functions import CONSTANTS
 from .container import require
 
-_OPERATIONS = {
-    function.__name__: function for function in (sp.Add, sp.Mul, sp.Pow, *FUNCTIONS, *KINKS)
-}
-_CONSTANTS = {"pi": sp.pi, "e": sp.E, "inf": sp.oo, "-inf": -sp.oo}
+_OPERATIONS = {operation.__name__: operation for operation in symbolic.OPERATIONS}
+_CONSTANTS = {"e" if constant is sp.E else str(constant): constant for constant in CONSTANTS}
+_CONSTANTS |= {"inf": sp.oo, "-inf": -sp.oo, "true": sp.true, "false": sp.false}
+_NO_OPTIONS = (ExprCondPair, logaddexp, sp.UnevaluatedExpr)
 _MOST_DIGITS = 50_000
 
 
@@ -76,7 +77,11 @@ class Codec:
             return sp.Rational(*(int(part, 16) for part in parts))
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
-        expr = _OPERATIONS[kind](*map(self.read, parts), evaluate=False)
+        operation, arguments = _OPERATIONS[kind], map(self.read, parts)
+        unevaluated = {} if operation in _NO_OPTIONS else {"evaluate": False}
+        expr = operation(*arguments, **unevaluated)
+        if not isinstance(expr, sp.Expr):  # a condition, or a branch
+            return expr
         if not expr.free_symbols:  # refuse a tower of powers before SymPy tries to work it out
             symbolic.number("each constant", expr)
         elif expr.is_Pow and expr.exp.is_Rational:

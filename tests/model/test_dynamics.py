@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import stats
-from sympy.physics.mechanics import dynamicsymbols
+from sympy.physics.mechanics import LagrangesMethod, dynamicsymbols
 
 from sos_alpha_brs import Error, UncertainBRS
 from sos_alpha_brs.model import aliases
@@ -35,6 +35,10 @@ FORMS = {
         sp.Eq(M * X.diff(t, 2), M * sp.Matrix([du, -q])),
         {q: dq, u: du, dq: du, du: -q},
     ),
+    "places and speeds": (
+        sp.Eq(sp.Matrix([q, dq, u, du]).diff(t), sp.Matrix([dq, u, du, -q])),
+        {q: dq, dq: u, u: du, du: -q},
+    ),
     "matrix symbol": (sp.Eq(sp.Derivative(Z, t), A * Z, evaluate=False), spring(Z[0], Z[1])),
     "matrix key": ({sp.ImmutableMatrix(X): A * X}, spring(q, u)),
     "matrix symbol key": ({Z: A * Z, x: Z.T * Z}, spring(Z[0], Z[1]) | {x: Z[0] ** 2 + Z[1] ** 2}),
@@ -62,6 +66,21 @@ def test_bounds_for_a_second_order_equation():
     assert (lower <= truth + 1e-12).all()
     assert (truth <= upper + 1e-12).all()
     assert (upper - lower).mean() < 0.2
+
+
+def test_lagrange_s_equations_in_each_form_agree_with_sympy():
+    energy = dq**2 + du**2 / 2 + dq * du * sp.cos(q - u) + a * (2 * sp.cos(q) + sp.cos(u))
+    method, states = LagrangesMethod(energy, [q, u]), sp.Matrix([q, u, dq, du])
+    point = {dq: 0.3, du: -0.7, q: 0.2, u: 0.5, a: 2}
+    for form in (
+        sp.Eq(method.form_lagranges_equations(), sp.zeros(2, 1)),
+        sp.Eq(method.mass_matrix_full * states.diff(t), method.forcing_full),
+        sp.euler_equations(energy, [q, u], t),
+    ):
+        found = aliases.original(read_dynamics(form).rates)
+        assert list(found) == list(states)
+        rates = [float(rate.xreplace(point)) for rate in found.values()]
+        assert rates == pytest.approx(list(map(float, method.rhs().xreplace(point))))
 
 
 REFUSALS = [

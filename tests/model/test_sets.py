@@ -128,6 +128,7 @@ def test_bounds_hold_are_tight_and_are_saved(changes, truth, tmp_path):
         (abs(x - 1) + abs(2 * y) <= 1, [0, 2, -0.5, 0.5]),
         ([x >= 0, y >= 0, x + 2 * y <= sp.pi], [0, np.pi, 0, np.pi / 2]),
         ((y >= x**2) & (y <= 2), [-(2**0.5), 2**0.5, 0, 2]),
+        ([y >= 0, y <= sp.sqrt(3) * x, y <= sp.sqrt(3) * (1 - x)], [0, 1, 0, 3**0.5 / 2]),
         (x**4 + y**6 <= 1, [-1, 1, -1, 1]),
         ((x - y) ** 2 + (y - 1) ** 2 <= 1, [1 - 2**0.5, 1 + 2**0.5, 0, 2]),
         ((x**3 >= 2) & (x**3 <= 3) & (y**3 >= -2) & (y <= 0), np.cbrt([2, 3, -2, 0])),
@@ -141,7 +142,11 @@ def test_a_domain_gets_the_box_around_it(formula, ends):
     assert ((outward >= -1e-15) & (outward < 1e-8)).all()
 
 
-def test_a_round_domain_is_a_ball():
+def test_a_round_domain_is_a_ball(tmp_path):
+    UncertainBRS({x: -x, y: -y}, {}, x**2 + y**2 <= 0.3, x >= 0, 1).solve(4).save(
+        tmp_path / "r.brs"
+    )
+    assert load(tmp_path / "r.brs").upper([[0.54, 0], [0.55, 0]]).tolist() == [1, 0]
     assert read_bounded("domain", sp.sqrt((x - 1) ** 2 + y**2) <= 2) == Ball({x: 1, y: 0}, 2)
 
 
