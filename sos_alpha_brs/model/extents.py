@@ -22,7 +22,7 @@ Row = dict[sp.Expr, sp.Expr]
 """The inequality sum of coefficient * monomial >= 0."""
 
 _MOST_PAIRS = 1000
-_MOST_NODES = 12
+_MOST_NODES = 8
 
 
 def extent_of(member: BasicSet) -> dict[sp.Symbol, Side]:
@@ -62,14 +62,20 @@ def _is_short(value: sp.Expr) -> bool:
     return not any(True for _ in itertools.islice(sp.preorder_traversal(value), _MOST_NODES, None))
 
 
+def _above(value: sp.Expr) -> sp.Rational:
+    """A float that is not below `value`."""
+    return sp.Rational(exact.above(interval(value, "a set")[1]))
+
+
 def _root(value: sp.Expr, power: int) -> sp.Expr:
-    """The real root of `value`, or a rational number just above it."""
+    """The real root of `value` if that is rational, and else a float just above it."""
     if power == 1 or value in LINE:
         return value
-    top = exact.to_sympy(interval(value, "a set")[1])
-    size, scale = abs(top), top.q * 2**32
-    whole, is_exact = sp.integer_nthroot(size * scale**power, int(power))
-    return sp.Rational(-whole if top < 0 else whole + (not is_exact), scale)
+    top = value if value.is_Rational else _above(value)
+    scale = top.q * 2**64
+    whole, is_exact = sp.integer_nthroot(abs(top) * scale**power, int(power))
+    root = sp.Rational(-whole if top < 0 else whole + (not is_exact), scale)
+    return root if is_exact else _above(root)
 
 
 def _projected(rows: list[Row], kept: sp.Expr) -> Side:
@@ -107,7 +113,7 @@ def _tightest(rows: Iterable[Row]) -> list[Row]:
             key = frozenset((m, c / size) for m, c in slopes.items())
             constant = row.get(sp.S.One, sp.S.Zero) / size
             if not _is_short(constant):
-                constant = exact.to_sympy(interval(constant, "a set")[1])
+                constant = _above(constant)
             if key not in best or is_below(constant, best[key]):
                 best[key] = constant
     return [dict(key) | {sp.S.One: constant} for key, constant in best.items()]
@@ -115,17 +121,22 @@ def _tightest(rows: Iterable[Row]) -> list[Row]:
 
 def _ellipsoid(g: sp.Expr) -> Iterator[Row]:
     """The walls of a box around {g >= 0}, if that is an ellipsoid."""
-    symbols = symbolic.in_order(g.free_symbols)
-    if max(map(sp.total_degree, terms_of(g))) != 2:
+    symbols, terms = symbolic.in_order(g.free_symbols), terms_of(g)
+    if max(map(sp.total_degree, terms)) != 2:
         return
-    bending = -sp.hessian(sp.expand(g), symbols) / 2
+    # Rounding is made up for, since no monomial exceeds 1 + |x|**2 in size.
+    ends = {m: tuple(map(exact.to_sympy, interval(c, "a set"))) for m, c in terms.items()}
+    doubt = sum(high - low for low, high in ends.values())
+    g = sp.Add(*(low * m for m, (low, _) in ends.items()), doubt, *(doubt * x**2 for x in symbols))
+    bending = -sp.hessian(g, symbols) / 2
     minors = (bending[:k, :k].det() for k in range(1, len(symbols) + 1))
-    if not all(interval(minor, "a set")[0] > 0 for minor in minors):
+    if not all(minor > 0 for minor in minors):
         return
-    origin, inverse = dict.fromkeys(symbols, sp.S.Zero), bending.adjugate() / bending.det()
+    origin, inverse = dict.fromkeys(symbols, sp.S.Zero), bending.inv()
     centre = inverse * sp.Matrix([g.diff(x).xreplace(origin) for x in symbols]) / 2
-    top = sp.expand(g.xreplace(dict(zip(symbols, centre, strict=True))))
+    top = g.xreplace(dict(zip(symbols, centre, strict=True)))
     for k, x in enumerate(symbols):
         radius = _root(top * inverse[k, k], 2)
-        yield {x: sp.S.One, sp.S.One: radius - centre[k]}
-        yield {x: -sp.S.One, sp.S.One: radius + centre[k]}
+        for sign in (sp.S.One, -sp.S.One):
+            reach = radius - sign * centre[k]
+            yield {x: sign, sp.S.One: _above(reach) if doubt else reach}

@@ -92,6 +92,11 @@ def aliased(shape: S) -> S:
     return shape._with_aliases(True)
 
 
+def original(shape: S) -> S:
+    """The set with the user's own variables in its attributes."""
+    return shape._with_aliases(False)
+
+
 def members(shape: Set) -> Union:
     """The basic sets whose union is the set, away from its `poles`."""
     return shape._members
@@ -221,7 +226,7 @@ class SemialgebraicSet(Set):
         self._fill(own, bounds)
 
     def _fill(self, own: Union, bounds: Box | None) -> None:
-        self._own, self._bounds = own, bounds and bounds._with_aliases(False)
+        self._own, self._bounds = own, bounds and original(bounds)
         walls = bounds._members[0] if bounds else BasicSet()
         super().__init__(tuple(m & walls for m in own), bounds._extent if bounds else {})
 

@@ -64,6 +64,8 @@ def read_bounded(name: str, value: object, states: Sequence[sp.Symbol] | None = 
     kind = "symbol" if states is None else "state"
     symbols = shape.symbols if states is None else states
     symbolic.check_known(name, shape.symbols, symbols, "states")
+    if not symbols:
+        raise InputError(f"{name} must name at least one symbol; got {show(value)}")
     found = shape
     if not kept or (isinstance(shape, SemialgebraicSet) and set(symbols) - set(shape.extent)):
         found = sets.aliased(_bounded(name, shape, symbols, kind))
@@ -93,7 +95,8 @@ def _bounded(name: str, shape: Set, symbols: Sequence[sp.Symbol], kind: str) -> 
     found = []
     for member in slabs.joined(filter(None, map(slabs.slabs_of, sets.members(shape)))):
         whole = member.whole
-        box = dict.fromkeys(symbols, LINE) | extent_of(whole)
+        around = extent_of(whole)  # which may be wider than a wall, where it rounds
+        box = {x: slabs.overlap(member.sides.get(x, LINE), around.get(x, LINE)) for x in symbols}
         if any(is_below(high, low) for low, high in box.values()):
             continue
         _check_bounded(name, shape, box, symbols, kind)

@@ -129,6 +129,10 @@ def test_bounds_hold_are_tight_and_are_saved(changes, truth, tmp_path):
         ([x >= 0, y >= 0, x + 2 * y <= sp.pi], [0, np.pi, 0, np.pi / 2]),
         ((y >= x**2) & (y <= 2), [-(2**0.5), 2**0.5, 0, 2]),
         ([y >= 0, y <= sp.sqrt(3) * x, y <= sp.sqrt(3) * (1 - x)], [0, 1, 0, 3**0.5 / 2]),
+        (
+            sp.pi * (x - y) ** 2 + y**2 <= 1,
+            np.r_[-1, 1, 0, 0] * (1 + 1 / np.pi) ** 0.5 + [0, 0, -1, 1],
+        ),
         (x**4 + y**6 <= 1, [-1, 1, -1, 1]),
         ((x - y) ** 2 + (y - 1) ** 2 <= 1, [1 - 2**0.5, 1 + 2**0.5, 0, 2]),
         ((x**3 >= 2) & (x**3 <= 3) & (y**3 >= -2) & (y <= 0), np.cbrt([2, 3, -2, 0])),
@@ -140,6 +144,11 @@ def test_a_domain_gets_the_box_around_it(formula, ends):
     extent = read_bounded("domain", formula, (x, y)).extent
     outward = (np.array([*extent[x], *extent[y]], dtype=float) - ends) * [-1, 1, -1, 1]
     assert ((outward >= -1e-15) & (outward < 1e-8)).all()
+
+
+def test_a_wall_that_is_a_long_constant_is_kept_exactly():
+    wall = sp.sin(1) + sp.cos(2) * sp.sqrt(3) + sp.exp(sp.pi / 7)
+    assert read_bounded("domain", (x >= 0) & (x <= wall)) == Box({x: (0, wall)})
 
 
 def test_a_round_domain_is_a_ball(tmp_path):
