@@ -6,6 +6,8 @@ would slow all the others and hide in their average. Only its tableau is used he
 
 from __future__ import annotations
 
+import math
+import time as clock
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -35,10 +37,19 @@ class Accuracy(NamedTuple):
     patience: int | None = None
 
 
-def integrate(field: Field, start: Array, watch: Watch, accuracy: Accuracy) -> Array:
+def check_time(deadline: float) -> None:
+    """Raise `TimeoutError` once `time.time()` has reached `deadline`."""
+    if clock.time() >= deadline:
+        raise TimeoutError
+
+
+def integrate(
+    field: Field, start: Array, watch: Watch, accuracy: Accuracy, deadline: float = math.inf
+) -> Array:
     """The states at time 1, or where `watch` ended a trajectory. States should be of size 1.
 
-    A trajectory that cannot be followed, as at a blow-up, ends as NaN.
+    A trajectory that cannot be followed, as at a blow-up, ends as NaN. At `deadline`, the next
+    step raises `TimeoutError`.
     """
     tolerance, steps, moments, patience = accuracy
     live: Integers
@@ -52,6 +63,7 @@ def integrate(field: Field, start: Array, watch: Watch, accuracy: Accuracy) -> A
     for _ in range(patience or _MOST_STEPS):
         if not len(live):
             return ends
+        check_time(deadline)
         step = np.minimum(np.minimum(step, 1 / steps), 1 - time)
         stages = np.empty((RK45.n_stages + 1, *state.shape))
         stages[0] = rate

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,11 +13,13 @@ from ..model.scaling import scaled
 from ..model.sets import Set
 from ..model.system import System
 from ..polynomials.exponents import Array, Integers, Mask
+from .contact import first_contact
 from .integrate import Accuracy, Field, integrate
 
 CHUNK = 2**13
 """Trajectories followed at once: few enough to stay in the cache."""
 _ROUGH = Accuracy(1e-5, 8, 8, patience=600)
+_HALVINGS = 16
 
 
 class _Flow:
@@ -54,46 +57,72 @@ def _in_any(shapes: tuple[Set, ...], values: Mapping[Any, Array]) -> Mask:
     return np.asarray(np.any([_inside(shape, values) for shape in shapes], axis=0))
 
 
-def succeeds(system: System, states: Array, parameters: Array, rough: bool = False) -> Mask:
+def succeeds(
+    system: System,
+    states: Array,
+    parameters: Array,
+    rough: bool = False,
+    deadline: float = math.inf,
+) -> Mask:
     """For each row of `states` and of `parameters`. A `rough` answer is enough to steer a solve.
 
-    The sets are tested at 256 moments or more (64 if rough), so a shorter visit can be missed.
+    The sets are tested at 256 moments or more (64 if rough), and for a crossing between each two. A
+    shorter visit that leaves by the side it came in can be missed. At `deadline`, `TimeoutError`.
     """
     success = np.zeros(len(states), dtype=bool)
     with np.errstate(all="ignore"):
         for first in range(0, len(states), CHUNK):
             rows = slice(first, first + CHUNK)
-            success[rows] = _follow(_Flow(system, parameters[rows]), states[rows], rough)
+            success[rows] = _follow(_Flow(system, parameters[rows]), states[rows], rough, deadline)
     return success
 
 
-def _follow(flow: _Flow, states: Array, rough: bool) -> Mask:
+def _follow(flow: _Flow, states: Array, rough: bool, deadline: float) -> Mask:
     system = flow.system
-    arrived, failed = np.zeros((2, len(states)), dtype=bool)
+    goals = (system.targets or ()) if system.reach == "by" else ()
+    start = dict(zip(system.states, states.T, strict=True))
+    failed = ~_inside(system.domain, start) | _in_any(system.obstacles, start)
+    arrived = ~failed & _in_any(goals, start)
+    live = np.flatnonzero(~failed & ~arrived)
+    last = flow.frame.to_box(states[live]).T.copy()
 
-    def judge(values: Mapping[Any, Array], which: Integers) -> Mask:
-        safe = _inside(system.domain, values)
-        if system.obstacles:
-            safe &= ~_in_any(system.obstacles, values)
-        if system.reach == "by" and system.targets:
-            arrived[which] |= (
-                np.logical_and.accumulate(safe) & _in_any(system.targets, values)
-            ).any(axis=0)
-        failed[which] |= ~safe.all(axis=0)
-        return np.asarray(arrived[which] | failed[which])
+    def judge(path: Array, which: Integers) -> Mask:
+        inside = _inside(system.domain, flow.values(path))
+        lost, won = ~inside.all(axis=0), np.zeros(len(which), dtype=bool)
+        if goals or system.obstacles:
+            path = np.concatenate([last[:, None, which], path], axis=1)
+            last[:, which] = path[:, -1]
+            if goals and lost.any():
+                path[..., lost] = _until_exit(flow, path[..., lost], inside[:, lost].argmin(axis=0))
+            values = flow.values(path)
+            crash = first_contact(system.obstacles, values)
+            won, lost = first_contact(goals, values) < crash, lost | np.isfinite(crash)
+        arrived[live[which]], failed[live[which]] = won, lost
+        return np.asarray(won | lost)
 
-    everyone = np.arange(len(states))
-    live = everyone[~judge(dict(zip(system.states, states.T[:, None], strict=True)), everyone)]
     ends = integrate(
         lambda time, z, which: flow.rates(time, z, live[which]),
-        flow.frame.to_box(states[live]).T.copy(),
-        lambda path, which: judge(flow.values(path), live[which]),
+        last.copy(),
+        judge,
         _ROUGH if rough else Accuracy(max(1e-9, 10 * flow.frame.jitter.max()), 16, 16),
+        deadline,
     )
     if system.reach == "at":
         landed = True if system.targets is None else _in_any(system.targets, flow.values(ends))
         arrived[live] = landed & ~failed[live] & np.isfinite(ends).all(axis=0)
     return np.asarray(arrived)
+
+
+def _until_exit(flow: _Flow, path: Array, moment: Integers) -> Array:
+    """Paths that leave the domain after `moment`, each held still from just beyond its edge."""
+    each = np.arange(len(moment))
+    inner, outer = path[:, moment, each], path[:, moment + 1, each]
+    for _ in range(_HALVINGS):
+        middle = (inner + outer) / 2
+        inside = _inside(flow.system.domain, flow.values(middle))
+        inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
+    beyond = 2 * outer - inner  # clear of the edge, however a target that lies on it rounds
+    return np.where(np.arange(path.shape[1])[:, None] > moment, beyond[:, None], path)
 
 
 def trajectories(system: System, states: Array, parameters: Array, count: int) -> Array:
