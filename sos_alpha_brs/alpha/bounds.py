@@ -18,6 +18,7 @@ from ..polynomials import chebyshev
 from ..polynomials.exponents import Array, Mask
 from ..polynomials.series import ROUNDING
 from ..programs.objective import domain_points
+from .branches import Branches
 from .findings import Node, Piece
 from .level_set import LevelSet
 
@@ -30,7 +31,7 @@ class Bounds:
 
     def __init__(self, system: System, measure: Measure, root: Node) -> None:
         self.system, self.measure, self.root = system, measure, root
-        self._level_sets: dict[Piece, LevelSet] = {}
+        self._level_sets: dict[Piece, LevelSet | Branches] = {}
 
     def upper(self, points: Array) -> Array:
         mass, admitted = self._excluded("outer", points)
@@ -84,7 +85,12 @@ class Bounds:
             whole |= every
         for piece in reversed(node.on(side)):
             if piece not in self._level_sets:
-                self._level_sets[piece] = LevelSet(self.system, self.measure, piece.certificate)
+                c = piece.certificate
+                self._level_sets[piece] = (
+                    LevelSet(self.system, self.measure, c)
+                    if c.jumps is None
+                    else Branches(self.system, self.measure, c, c.jumps)
+                )
             left = ~whole
             own, whole[left] = self._level_sets[piece].excluded(points[left])
             mass[left] = np.maximum(mass[left], own)

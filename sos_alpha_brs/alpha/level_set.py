@@ -13,7 +13,6 @@ import numpy as np
 
 from ..certificate.margin import Certificate
 from ..model.measure import Measure
-from ..model.scaling import scaled
 from ..model.system import System
 from ..polynomials import bernstein, chebyshev
 from ..polynomials.exponents import Array, Integers, Mask, distinct
@@ -37,15 +36,19 @@ class _Parts:
 
 
 class LevelSet:
-    """Evaluates one certificate under one measure."""
+    """Evaluates one certificate under one measure. `v` is one branch, for a certificate with jumps."""
 
-    def __init__(self, system: System, measure: Measure, certificate: Certificate) -> None:
-        self.scaled = scaled(system, certificate.cell, certificate.side)
+    def __init__(
+        self, system: System, measure: Measure, certificate: Certificate, v: Series | None = None
+    ) -> None:
+        self.scaled = certificate.box(system)
         self._measure, self._wide = measure, certificate.cell.wide_axes
         self._start, self._high = measure.opening(certificate.cell), np.array(certificate.cell.high)
         self._frame = self.scaled.frame[system.parameter_axes]
-        v = certificate.witness.polynomials["v"]
-        v = Series(v.exponents, v.coefficients).at(0, -1)
+        if v is None:
+            given = certificate.witness.polynomials["v"]
+            v = Series(given.exponents, given.coefficients)
+        v = v.at(0, -1)
         for axis in self.scaled.still_axes:
             v = v.at(axis, 1)
         orders = v.exponents[:, self.scaled.parameter_axes]

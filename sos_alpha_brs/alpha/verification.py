@@ -13,7 +13,6 @@ from ..model.system import System
 from ..polynomials.exponents import Caps, Integers, degree_in
 from ..polynomials.series import Series
 from ..programs.degree import overall, space_of
-from ..programs.liouville import reach_program
 from .findings import Findings, Node, Piece
 
 _MOST_TERMS = 200_000
@@ -88,7 +87,7 @@ def verify_piece(system: System, cell: Cell, piece: Piece, exactly: bool = False
         _require(state in range(len(system.states)), "a fit is for no state")
         _require(0 <= fit.error < 1e100, "a fit's remainder is malformed")
         _check_series(fit, Caps.total(geometry.size, overall(c.degree) + 1))
-    program = reach_program(geometry, c.degree, c.fits).program
+    program = c.program(system).program
     spaces = {constraint.name: constraint.caps for constraint in program.constraints}
     _require(
         not c.witness.multipliers or max(caps.count() for caps in spaces.values()) <= _MOST_TERMS,

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import CertificateError
 from ..model.measure import Cell
-from ..model.scaling import scaled
+from ..model.outside import Jumps
+from ..model.scaling import Scaled, scaled
 from ..model.system import System
 from ..polynomials import exact
 from ..polynomials.series import Series
@@ -29,6 +30,8 @@ class Certificate:
     """For θ in `cell`, every pair that succeeds (outer) or fails (inner) has
 
     v(0, x, θ) + margin >= 0    and    w(x, θ) + w_margin >= 1.
+
+    With `jumps`, v and w are piecewise, as `model.outside` says.
     """
 
     side: str
@@ -38,6 +41,16 @@ class Certificate:
     witness: Witness
     margin: float
     w_margin: float
+    jumps: Jumps | None = None
+
+    def box(self, system: System) -> Scaled:
+        """The scaling that its polynomials are written in."""
+        return scaled(system, self.cell, self.side if self.jumps is None else "outer")
+
+    def program(self, system: System) -> ReachProgram:
+        return reach_program(
+            scaled(system, self.cell, self.side), self.degree, self.fits, self.jumps
+        )
 
 
 def deficits(program: Program, witness: Witness, exactly: bool = False) -> dict[str, float]:
@@ -75,30 +88,34 @@ def margins(reach: ReachProgram, witness: Witness, exactly: bool = False) -> tup
 
     rise = worst(reach.decreases) + sum(delta * worst(names) for delta, names in reach.slopes)
     margin = worst(reach.barriers) + 2 * rise / reach.floor
-    return exact.above(margin), exact.above(margin + worst({"cover"} & set(found)))
+    return exact.above(margin), exact.above(margin + worst(set(reach.covers) & set(found)))
 
 
 def certify(
-    system: System, side: str, cell: Cell, degree: Degree, fits: Fits, witness: Witness | None
+    system: System,
+    side: str,
+    cell: Cell,
+    degree: Degree,
+    fits: Fits,
+    witness: Witness | None,
+    jumps: Jumps | None = None,
 ) -> Certificate:
     """Work out what `witness` proves. With none, v = 0 and w = 1, which rule nothing out."""
-    reach = reach_program(scaled(system, cell, side), degree, fits)
+    reach = reach_program(scaled(system, cell, side), degree, fits, jumps)
     if witness is None:
         size = len(system.symbols)
-        constants = {name: Series.constant(size, name == "w") for name in reach.program.unknowns}
+        constants = {name: Series.constant(size, name[0] == "w") for name in reach.program.unknowns}
         witness = Witness(constants, {})
     margin, w_margin = (_HEADROOM * value for value in margins(reach, witness))
     if not math.isfinite(w_margin):
         raise CertificateError("the margin has no finite bound")
-    return Certificate(side, cell, degree, fits, witness, margin, w_margin)
+    return Certificate(side, cell, degree, fits, witness, margin, w_margin, jumps)
 
 
 def verify(system: System, certificate: Certificate, exactly: bool = False) -> None:
     """Check `certificate` afresh against `system`, and raise unless its margins are enough."""
     c = certificate
-    needed = margins(
-        reach_program(scaled(system, c.cell, c.side), c.degree, c.fits), c.witness, exactly
-    )
+    needed = margins(c.program(system), c.witness, exactly)
     for name, need, claim in zip(("v", "w"), needed, (c.margin, c.w_margin), strict=True):
         if not need <= claim < math.inf:
             raise CertificateError(

@@ -53,11 +53,20 @@ def describe_piece(piece: Piece, arrays: Arrays) -> dict[str, Any]:
         "margins": [certificate.margin, certificate.w_margin],
         "report": asdict(piece.report),
         "multipliers": multipliers,
+        **({} if certificate.jumps is None else {"jumps": certificate.jumps}),
         **{
             key: {str(n): _describe_series(s, arrays) for n, s in own.items()}
             for key, own in series.items()
         },
     }
+
+
+def _read_jump(entry: Any) -> tuple[int, int] | None:
+    if entry is None:
+        return None
+    a, b = entry
+    require(type(a) is type(b) is int, "a jump is malformed")
+    return a, b
 
 
 def read_piece(entry: Any, cell: Cell, arrays: Arrays) -> Piece:
@@ -78,7 +87,8 @@ def read_piece(entry: Any, cell: Cell, arrays: Arrays) -> Piece:
         require_known(part, ("squares", "free"))
         return Multipliers(tuple(map(squares, part["squares"])), tuple(map(series, part["free"])))
 
-    require_known(entry, _ENTRIES)
+    require_known(entry, (*_ENTRIES, "jumps"))
+    jumps = tuple(map(_read_jump, entry["jumps"])) if "jumps" in entry else None
     fits = {int(state): series(part, float(part["error"])) for state, part in entry["fits"].items()}
     witness = Witness(
         {name: series(part) for name, part in entry["polynomials"].items()},
@@ -86,7 +96,7 @@ def read_piece(entry: Any, cell: Cell, arrays: Arrays) -> Piece:
     )
     margin, w_margin = map(float, entry["margins"])
     certificate = Certificate(
-        entry["side"], cell, Degree(**entry["degree"]), fits, witness, margin, w_margin
+        entry["side"], cell, Degree(**entry["degree"]), fits, witness, margin, w_margin, jumps
     )
     kinds = vars(Report("", "", ""))
     report = Report(**{key: type(blank)(entry["report"][key]) for key, blank in kinds.items()})
