@@ -32,14 +32,18 @@ NODES = 60
 
 @dataclass
 class Shape:
-    """A set for the package, and a function of plain states that is >= 0 just on it."""
+    """A set for the package, and a function of plain states that is >= 0 just on it.
+
+    With a `level`, the set is only the part of that where this function is 0.
+    """
 
     given: object
     depth: object
+    level: object = None
 
 
 class RandomModel:
-    def __init__(self, seed, rich):
+    def __init__(self, seed, rich, thin=False):
         rng = self.rng = np.random.default_rng(seed)
         self.states = [x, y][: rng.integers(1, 3)]
         count = len(self.states)
@@ -57,6 +61,11 @@ class RandomModel:
         ]
         self.obstacles = [self.shape(0.1, 0.25) for _ in range(rich * rng.choice([0, 0, 1]))]
         self.by = bool(rich and self.targets and rng.random() < 0.35)
+        if thin:
+            self.targets = [self.thin_shape() for _ in range(rng.choice([1, 1, 2]))] + (
+                self.targets[:1] if rng.random() < 0.2 else []
+            )
+            self.by = True
         units = dict(zip(self.states, self.plain, strict=True)) | {t: t / self.pace}
         self.brs = UncertainBRS(
             {
@@ -160,10 +169,31 @@ class RandomModel:
             radius**2 - sum((s - c) ** 2 for s, c in zip(self.states, centre, strict=True))
         )
 
+    def thin_shape(self):
+        """A face of the domain, a line or a circle, perhaps cut down to a gate."""
+        rng, (a, b) = self.rng, self.rng.permutation(self.states)[[0, -1]]
+        kind, c = rng.integers(4), sp.Rational(int(rng.integers(-3, 4)), 8)
+        face = self.faces[rng.integers(len(self.faces))]
+        circle = sum(s**2 for s in self.states) - (sp.Rational(1, 2) + c / 2) ** 2
+        h = [-face, -face, a + c * b - c / 2, circle][kind]
+        rim = [(b - c) * rng.choice([-1, 1]), (b + 0.5) * (0.625 - b)][: rng.integers(3) * (a != b)]
+        if kind < 2 and rim:  # the gate must meet the face
+            rim = [rim[-1] if h.free_symbols != {b} else a + 0.25]
+        units = dict(zip(self.states, self.plain, strict=True))
+        level, *given = (sp.nsimplify(g).subs(units, simultaneous=True) for g in (h, *rim))
+        depths = [sp.lambdify([self.states], g) for g in rim]
+        return Shape(
+            SemialgebraicSet([level >= 0 if kind == 0 else sp.Eq(level, 0), *given]),
+            lambda s: np.min([1 + 0 * s[0], *(depth(s) for depth in depths)], axis=0),
+            sp.lambdify([self.states], h),
+        )
+
     def random_domain(self):
         count, kind = len(self.states), self.rng.integers(4)
+        self.faces = [1 + sign * s for s in self.states for sign in (1, -1)]
         whole = self.box([-1] * count, [1] * count, range(count))
         if kind == 0:
+            self.faces = [1 - sum(s**2 for s in self.states)]
             self.shift[:], self.scale[:] = self.shift[0], self.scale[0]
             self.plain = [(s - self.shift[0]) / self.scale[0] for s in self.states]
             return Shape(
@@ -171,7 +201,8 @@ class RandomModel:
                 lambda s: 1 - (s**2).sum(axis=0),
             )
         if kind == 1:
-            return self.polynomial(0.875 - self.states[0] ** 3 - self.states[-1] / 2, whole)
+            self.faces = [0.875 - self.states[0] ** 3 - self.states[-1] / 2]
+            return self.polynomial(self.faces[0], whole)
         return whole
 
     def truth(self, points):
@@ -185,22 +216,27 @@ class RandomModel:
                 )[:-1]
             )
 
-        safe, best = np.inf, -np.inf
+        safe, clear, best, last = np.inf, np.inf, -np.inf, start
         for state in runge_kutta(field, start, 200):
-            for depth in (
-                self.domain.depth(state),
-                *(-shape.depth(state) for shape in self.obstacles),
-            ):
-                safe = np.minimum(safe, depth)
-            now = np.minimum(
-                safe, np.max([s.depth(state) for s in self.targets] or [np.inf], axis=0)
-            )
+            for shape in self.obstacles:
+                clear = np.minimum(clear, -shape.depth(state))
+            for shape in (s for s in self.targets if s.level):
+                before, after = shape.level(last), shape.level(state)
+                with np.errstate(all="ignore"):
+                    at = last + (state - last) * np.nan_to_num(before / (before - after)).clip(0, 1)
+                # On a face, the depth in the domain is 0 but for the error of this straight line.
+                inside = np.minimum(safe, self.domain.depth(start)) >= 0
+                crosses = inside & (before * after <= 0) & (self.domain.depth(at) > -1e-4)
+                best = np.maximum(best, np.where(crosses, np.minimum(clear, shape.depth(at)), -1))
+            safe, last = np.minimum(safe, self.domain.depth(state)), state
+            depths = [-1 + 0 * safe if s.level else s.depth(state) for s in self.targets]
+            now = np.minimum(np.minimum(safe, clear), np.max(depths or [np.inf], axis=0))
             best = np.maximum(best, now) if self.by else now
         return (best > 0.002) @ self.masses - self.error, (best > -0.002) @ self.masses + self.error
 
 
-def check(seed, rich, tmp_path):
-    model = RandomModel(seed, rich)
+def check(seed, rich, tmp_path, thin=False):
+    model = RandomModel(seed, rich, thin)
     rng, count = model.rng, len(model.states)
     several = len(model.brs._system.extent.wide_axes) > 1
     result = model.brs.solve(
@@ -232,6 +268,11 @@ def test_random_models(first, rich, tmp_path):
         check(seed, rich, tmp_path) for seed in range(first, first + (80 if first == 100 else 8))
     ]
     assert np.median(widths) < (0.35 if rich else 0.15)  # or trivial bounds would pass
+
+
+@pytest.mark.parametrize("seeds", [range(3, 5), pytest.param(range(5, 60), marks=pytest.mark.slow)])
+def test_random_models_that_reach_a_face_a_level_or_a_gate(seeds, tmp_path):
+    assert np.median([check(seed, seed % 2, tmp_path, thin=True) for seed in seeds]) < 0.35
 
 
 def test_a_trajectory_that_leaves_and_comes_back_is_no_success():

@@ -50,10 +50,11 @@ class Checkpoint:
                 container.require(content["side"] == job.side, "it is for the other side")
                 piece = read_piece(content, job.cell, arrays)
                 verify_piece(job.system, job.cell, piece)
-                return piece
         except (FileError, CertificateError) as error:
             logger.warning("solving a cell again: %s", error)
             return None
+        # The plain program may have proved nothing where the one with jumps can.
+        return piece if piece.report.share or piece.certificate.jumps == job.jumps else None
 
     def keep(self, job: Job, piece: Piece) -> None:
         if self._folder is not None:

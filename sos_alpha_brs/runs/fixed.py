@@ -25,9 +25,11 @@ def skeleton(system: System, splits: Any = 1) -> Node:
     """The tree of cells: one for each value of a discrete parameter, `splits` along each other."""
     symbols, measure = system.measure.symbols, system.measure
     if isinstance(splits, Mapping):
-        keys = (symbolic.symbol("each key of splits", key) for key in splits)
-        symbolic.check_known("splits", keys, symbols, "parameters")
-        counts = [whole(f"splits[{symbol}]", splits.get(symbol, 1), 1) for symbol in symbols]
+        given = {symbolic.symbol("each key of splits", key): n for key, n in splits.items()}
+        symbolic.check_known("splits", given, symbols, "parameters")
+        if len(given) < len(splits):
+            raise InputError(f"splits must name each parameter once; got {show(splits)}")
+        counts = [whole(f"splits[{symbol}]", given.get(symbol, 1), 1) for symbol in symbols]
     else:
         counts = [whole("splits", splits, 1)] * len(symbols)
     atoms = [len(measure.atoms(axis, system.extent)) for axis in range(len(symbols))]
@@ -78,7 +80,7 @@ def solve_fixed(root: Node, jobs: Sequence[Job], runner: Runner) -> Findings:
     check_memory(jobs, runner.room(len(root.leaves())))
     pieces = runner.run_guided(jobs)
     status = max((piece.report.status for piece in pieces), key=STATUSES.index)
-    system, seconds = jobs[0].system, time.time() - runner.begun
-    return Findings(
-        system, system.measure, with_pieces(root, pieces), jobs[-1].side == "inner", status, seconds
-    )
+    root, system = with_pieces(root, pieces), jobs[0].system
+    runner.check_executor(root)
+    seconds = time.time() - runner.begun
+    return Findings(system, system.measure, root, jobs[-1].side == "inner", status, seconds)

@@ -15,14 +15,18 @@ from ..assembly.lowering import columns_of, lower
 from ..assembly.symmetry import find_symmetry
 from ..certificate.margin import Certificate, certify
 from ..model.measure import Cell
+from ..model.outside import Jumps, outside
 from ..model.scaling import scaled
 from ..model.system import System
+from ..polynomials.exponents import Array, Integers
 from ..polynomials.series import Series
 from ..programs.degree import Degree, overall
 from ..programs.description import Program, Witness
 from ..programs.fits import Fits, choose_fits
-from ..programs.liouville import reach_program
+from ..programs.jumps import choose_jumps
+from ..programs.liouville import reach_program, suffix
 from ..programs.objective import domain_means, mix, sample_means
+from ..simulation.integrate import check_time
 from ..solvers import choice
 from ..solvers.outcome import Outcome, Settings, Watch
 from . import pairs
@@ -45,22 +49,33 @@ class Job:
     deadline: float = math.inf
     gap: float | None = None
 
+    @property
+    def jumps(self) -> Jumps | None:
+        return choose_jumps(self.system) if self.side == "inner" else None
+
     def fits(self) -> Fits:
-        return choose_fits(scaled(self.system, self.cell, self.side).field, overall(self.degree))
+        box = scaled(self.system, self.cell, self.side if self.jumps is None else "outer")
+        return choose_fits(box.field, overall(self.degree))
 
     def program(self) -> Program:
         """The program, with no cost yet."""
-        return reach_program(
-            scaled(self.system, self.cell, self.side), self.degree, self.fits()
-        ).program
+        geometry = scaled(self.system, self.cell, self.side)
+        return reach_program(geometry, self.degree, self.fits(), self.jumps).program
 
 
 def solve_program(
     program: Program, solver: str, settings: Settings, respect_cost: bool = True
 ) -> tuple[Outcome, Solution | None]:
     """Without `respect_cost`, the cost is averaged over the symmetry of the constraints."""
-    sdp = lower(program)
-    reduction = Reduction(sdp, find_symmetry(sdp, respect_cost))
+    try:
+        sdp = lower(program)
+        check_time(settings.deadline)
+        symmetry = find_symmetry(sdp, respect_cost)
+        check_time(settings.deadline)
+        reduction = Reduction(sdp, symmetry)
+        check_time(settings.deadline)
+    except TimeoutError:
+        return Outcome("time limit"), None
     outcome = choice.solve(reduction.reduced, solver, settings)
     return outcome, None if outcome.solution is None else reduction.expand(outcome.solution)
 
@@ -76,26 +91,44 @@ def witness_of(program: Program, solution: Solution) -> Witness:
     return Witness(polynomials, dict(zip(names, solution.multipliers, strict=True)))
 
 
+def _cost(
+    job: Job, exponents: Integers, focus: pairs.Pairs | None, weight: float
+) -> dict[str, Array]:
+    """For each w: `weight` times its plain mean, plus its part of the mean over `focus`."""
+    plain = weight * domain_means(scaled(job.system, job.cell, job.side), exponents)
+    if focus is None:
+        return {"w": plain}
+    rows = focus.rows(job.system, job.cell, job.side)
+    if job.jumps is None:
+        return {"w": plain + sample_means(rows, focus.weights, exponents)}
+    cost = {}
+    for shadows, own in outside(job.system, job.jumps).locate(focus.states).items():
+        part = focus.weights[own].sum() / focus.weights.sum()
+        means = sample_means(rows[own], focus.weights[own], exponents) if part else 0
+        cost[f"w{suffix(shadows)}"] = plain + part * means
+    return cost
+
+
 def run(job: Job, watch: Watch | None = None) -> Piece:
-    begun = time.time()
-    if begun >= job.deadline:
+    begun, system = time.time(), job.system
+    focus, weight, size = None, 1.0, 1.0
+    try:
+        check_time(job.deadline)
+        program = job.program()
+        if job.objective == "focused":
+            if job.side == "inner":
+                focus, share = pairs.successes(system, job.cell, job.guide, job.deadline)
+            else:
+                focus, share = pairs.failures(system, job.cell, job.deadline), 1.0
+            if not focus.weights.any():  # nothing to exclude, so no program can do better than none
+                none = certify(system, job.side, job.cell, job.degree, {}, None, job.jumps)
+                return Piece(none, Report(job.solver, job.objective, "optimal"))
+            weight = mix(share, len(system.states))
+            size = float(np.clip(3e-4 / weight, 1, 1e3))  # w grows until its plain mean counts
+        check_time(job.deadline)
+    except TimeoutError:
         return undecided(job, "time limit")
-    system, program = job.system, job.program()
-    exponents = program.unknowns["w"].exponents()
-    cost, focus = domain_means(scaled(system, job.cell, job.side), exponents), None
-    size = 1.0
-    if job.objective == "focused":
-        if job.side == "inner":
-            focus, share = pairs.successes(system, job.cell, job.guide)
-        else:
-            focus, share = pairs.failures(system, job.cell), 1.0
-        if not focus.weights.any():  # nothing to exclude, so no program can do better than none
-            return undecided(job, "optimal")
-        rows = focus.rows(system, job.cell, job.side)
-        weight = mix(share, len(system.states))
-        size = float(np.clip(3e-4 / weight, 1, 1e3))  # w grows until its plain mean counts
-        cost = weight * cost + sample_means(rows, focus.weights, exponents)
-    program = replace(program, cost={"w": cost})
+    program = replace(program, cost=_cost(job, program.unknowns["w"].exponents(), focus, weight))
     # Past a gap of 1e-4 the bounds hardly move. Small programs go on, as the digits cost nothing.
     gap = job.gap or (1e-6 if program.unknowns["v"].count() < 300 else 1e-4)
     outcome, solution = solve_program(
@@ -104,7 +137,7 @@ def run(job: Job, watch: Watch | None = None) -> Piece:
     if solution is None:
         return undecided(job, outcome.status)
     certificate = certify(
-        system, job.side, job.cell, job.degree, job.fits(), witness_of(program, solution)
+        system, job.side, job.cell, job.degree, job.fits(), witness_of(program, solution), job.jumps
     )
     moments = {c.name: m for c, m in zip(program.constraints, solution.moments, strict=True)}
     report = Report(
@@ -127,6 +160,11 @@ def piece_of(
 
 
 def undecided(job: Job, status: str) -> Piece:
-    """A piece that rules nothing out."""
-    certificate = certify(job.system, job.side, job.cell, job.degree, {}, None)
+    """A piece that rules nothing out: v = 0 and w = 1. No program is built, so it costs no time.
+
+    Its margins are far above the rounding that a check of these constants can find.
+    """
+    size = len(job.system.symbols)
+    witness = Witness({"v": Series.constant(size, 0), "w": Series.constant(size, 1)}, {})
+    certificate = Certificate(job.side, job.cell, job.degree, {}, witness, 1e-30, 1e-12)
     return Piece(certificate, Report(job.solver, job.objective, status))

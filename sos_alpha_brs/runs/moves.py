@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from ..model.measure import Cell
 from ..model.system import System
 from ..programs.degree import MAX_DEGREE, Degree
+from ..simulation.integrate import check_time
 from ..solvers import machine
 from .budget import job_cost, seconds_for
 from .runner import Runner
@@ -50,6 +51,7 @@ class Planner:
         """Identities have even degrees, so one more in v is often nearly free. Take it then."""
 
         def size(*degrees: int) -> int:
+            check_time(self.runner.deadline)
             return max(
                 c.caps.count() for c in survey.jobs(ladder(*degrees))[0].program().constraints
             )
@@ -64,6 +66,7 @@ class Planner:
         return sum(seconds_for(job_cost(job), rate) for job in survey.jobs(degree))
 
     def affordable(self, survey: Survey, degree: Degree, cells: int = 1) -> bool:
+        check_time(self.runner.deadline)
         if max(job_cost(job).memory for job in survey.jobs(degree)) > self.runner.room(cells):
             self.limit = "memory limit"
         elif cells * self.seconds(survey, degree, machine.dgemm_rate()) > self.runner.seconds_left:
@@ -74,7 +77,7 @@ class Planner:
 
     def _frozen_gap(self, system: System, frozen: Cell, states: int) -> float:
         if (frozen, states) not in self._probes:
-            trial = Survey(system, frozen, self._samples)
+            trial = Survey(system, frozen, self._samples, self.runner.deadline)
             trial.learn(self.runner.run_guided(trial.jobs(ladder(states, 0))))
             self._probes[frozen, states] = trial.gap()
         return self._probes[frozen, states]

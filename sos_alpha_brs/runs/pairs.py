@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..alpha.branches import branches
 from ..certificate.margin import Certificate
 from ..model.measure import Cell
+from ..model.outside import outside
 from ..model.scaling import scaled
 from ..model.system import System
 from ..polynomials.exponents import Array, Integers, Mask
 from ..programs.objective import domain_points
+from ..simulation.integrate import check_time
 from ..simulation.trials import succeeds
 
 _WANTED = 8192
@@ -47,11 +51,18 @@ class Pairs:
 
     def heights(self, system: System, certificate: Certificate) -> Array:
         """v(0, x, θ) + margin, which is negative where the certificate rules a pair out."""
-        start = certificate.witness.polynomials["v"].at(0, -1)
-        return start(self.rows(system, certificate.cell, certificate.side)) + certificate.margin
+        rows, jumps = self.rows(system, certificate.cell, certificate.side), certificate.jumps
+        if jumps is None:
+            return certificate.witness.polynomials["v"].at(0, -1)(rows) + certificate.margin
+        heights, located = np.full(len(self), -np.inf), outside(system, jumps).locate(self.states)
+        for shadows, v in branches(system, certificate, jumps).items():
+            own = located[shadows]
+            heights[own] = np.maximum(heights[own], v.at(0, -1)(rows[own]) + certificate.margin)
+        return heights
 
-    def succeed(self, system: System) -> Mask:
-        return succeeds(system, self.states, self.parameters, rough=True)
+    def succeed(self, system: System, deadline: float) -> Mask:
+        """Raises `TimeoutError` at `deadline`, as does everything here that simulates."""
+        return succeeds(system, self.states, self.parameters, rough=True, deadline=deadline)
 
 
 def draw(system: System, cell: Cell, count: int, even_share: float = 0.0) -> Pairs:
@@ -67,12 +78,14 @@ def draw(system: System, cell: Cell, count: int, even_share: float = 0.0) -> Pai
     return Pairs(states, parameters, weights)
 
 
-def failures(system: System, cell: Cell) -> Pairs:
+def failures(system: System, cell: Cell, deadline: float = math.inf) -> Pairs:
     pairs = draw(system, cell, 2 * _WANTED, 0.25)
-    return pairs[~pairs.succeed(system)]
+    return pairs[~pairs.succeed(system, deadline)]
 
 
-def successes(system: System, cell: Cell, outer: Certificate | None) -> tuple[Pairs, float]:
+def successes(
+    system: System, cell: Cell, outer: Certificate | None, deadline: float = math.inf
+) -> tuple[Pairs, float]:
     """Pairs that succeed, and roughly their share of all pairs.
 
     They are sought where `outer` allows success, so that small targets are found.
@@ -85,18 +98,19 @@ def successes(system: System, cell: Cell, outer: Certificate | None) -> tuple[Pa
         tried = pairs[allowed[: 2 * _WANTED]]
         if len(allowed) >= _WANTED / 2 or count >= _MOST:
             break
+        check_time(deadline)
         count = min(_MOST, 4 * count)
-    found = tried[tried.succeed(system)]
+    found = tried[tried.succeed(system, deadline)]
     share = len(found) / max(1, len(tried)) * len(allowed) / len(pairs)
     if len(found) < _FEW and len(allowed):  # the outer set is loose too: look where v is highest
         pairs = draw(system, cell, _MOST, 0.25)
         heights = np.zeros(len(pairs)) if outer is None else pairs.heights(system, outer)
         tried = pairs[np.argsort(-heights, kind="stable")[: 4 * _WANTED]]
-        found += tried[tried.succeed(system)]
-    return _spread(system, cell, found), max(share, 1 / _MOST)
+        found += tried[tried.succeed(system, deadline)]
+    return _spread(system, cell, found, deadline), max(share, 1 / _MOST)
 
 
-def _spread(system: System, cell: Cell, found: Pairs) -> Pairs:
+def _spread(system: System, cell: Cell, found: Pairs, deadline: float) -> Pairs:
     """More successes near a few, by a random walk."""
     rng = np.random.default_rng(1)
     half = scaled(system, cell, "outer").frame.half
@@ -111,5 +125,5 @@ def _spread(system: System, cell: Cell, found: Pairs) -> Pairs:
         )
         parameters = np.clip(near.parameters + reach[:, system.parameter_axes], cell.low, cell.high)
         near = Pairs(near.states + reach[:, system.state_axes], parameters, near.weights)
-        found += near[near.succeed(system)]
+        found += near[near.succeed(system, deadline)]
     return found

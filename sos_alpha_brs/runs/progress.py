@@ -15,6 +15,10 @@ logger = logging.getLogger("sos_alpha_brs")
 QUIET_SECONDS = 3.0
 
 
+def step_text(label: str, step: int, value: float, gap: float) -> str:
+    return f"{label}: step {step}, objective {value:.5g}, gap {gap:.1e}"
+
+
 class _Bar(tqdm):
     monitor_interval = 0  # no background thread
 
@@ -29,6 +33,11 @@ class Progress:
         self._bar: _Bar | None = None
         self.prefix = ""
 
+    @property
+    def heard(self) -> bool:
+        """Whether what is said can reach the line or the log."""
+        return self._shown or logger.isEnabledFor(logging.DEBUG)
+
     def say(self, text: str) -> None:
         text = self.prefix + text
         logger.debug(text)
@@ -40,9 +49,7 @@ class Progress:
     def watcher(self, label: str) -> Watch:
         """What a solver tells of each step."""
         self.say(f"{label}: setting up")
-        return lambda step, value, gap: self.say(
-            f"{label}: step {step}, objective {value:.5g}, gap {gap:.1e}"
-        )
+        return lambda step, value, gap: self.say(step_text(label, step, value, gap))
 
     def __enter__(self) -> Progress:
         return self

@@ -14,9 +14,10 @@ from ..model.measure import Cell
 from ..model.scaling import SIDES
 from ..model.system import System
 from ..programs.degree import Degree
+from ..simulation.integrate import check_time
 from .budget import check_memory
 from .fixed import skeleton, with_pieces
-from .job import Job
+from .job import Job, undecided
 from .moves import Move, Planner
 from .progress import logger
 from .runner import Runner
@@ -24,6 +25,8 @@ from .survey import Survey
 
 _PATIENCE = 4
 """Rounds without a gain of 2% before giving up."""
+_NEGLIGIBLE = 1e-6
+"""A cell with less mass than this share of the width is left undecided."""
 
 
 @dataclass(eq=False)
@@ -43,16 +46,24 @@ def refine(system: System, width: float, runner: Runner) -> Findings:
     search = _Search(system, width, runner)
     try:
         status = search.run()
+    except TimeoutError:
+        status = "time limit"
+        if not search.root.cover("outer"):
+            search.give_up([leaf.cell for leaf in search.root.leaves() if not leaf.pieces], status)
     except KeyboardInterrupt:
         status = "interrupted"
         if not search.root.cover("outer"):
             raise
+    runner.check_executor(search.root)
     return Findings(
         system, system.measure, search.root, True, status, time.time() - runner.begun, width
     )
 
 
 class _Search:
+    """`leaves` are the cells that are worked on. Any step may raise `TimeoutError`, and `root` then
+    holds all that has been proved."""
+
     def __init__(self, system: System, width: float, runner: Runner) -> None:
         self.system, self.width, self.runner = system, width, runner
         self.root = skeleton(system)
@@ -61,10 +72,34 @@ class _Search:
         self.planner = Planner(runner, self.samples)
         self.leaves: list[_Leaf] = []
 
-    def _leaf(self, cell: Cell, degree: Degree | None) -> _Leaf:
-        mass = self.system.measure.mass_of(cell)
-        survey = Survey(self.system, cell, max(4096, int(self.samples * mass**0.5)))
-        return _Leaf(survey, mass, degree or self.planner.first_degree(survey))
+    def _leaves(self, cells: list[Cell], degree: Degree | None) -> tuple[list[_Leaf], list[Cell]]:
+        """A leaf for each cell that has mass enough to matter, and the other cells."""
+        leaves, light = [], []
+        for cell in cells:
+            if (mass := self.system.measure.mass_of(cell)) > _NEGLIGIBLE * self.width:
+                count = max(4096, int(self.samples * mass**0.5))
+                survey = Survey(self.system, cell, count, self.runner.deadline)
+                leaves.append(_Leaf(survey, mass, degree or self.planner.first_degree(survey)))
+            else:
+                light.append(cell)
+        return leaves, light
+
+    def give_up(self, cells: list[Cell], status: str) -> None:
+        """Pieces that rule nothing out, so that the cells' neighbours make up a whole cover."""
+        jobs = (Job(self.system, side, cell, Degree(1)) for side in SIDES for cell in cells)
+        self.root = with_pieces(self.root, [undecided(job, status) for job in jobs])
+
+    def _measured_width(self) -> float:
+        """`Bounds.width`, in batches that grow while they are quick, with an eye on the clock."""
+        bounds = Bounds(self.system, self.system.measure, self.root)
+        total, done, size = 0.0, 0, 64 if self.runner.deadline < np.inf else len(bounds.survey)
+        while done < len(bounds.survey):
+            check_time(self.runner.deadline)
+            begun, states = time.time(), bounds.survey[done : done + size]
+            total += float((bounds.upper(states) - bounds.lower(states)).sum())
+            quick = time.time() - begun < max(0.1, self.runner.seconds_left / 20)
+            done, size = done + len(states), 4 * size if quick else size
+        return total / done
 
     def run(self) -> str:
         if self.width <= self.lost / 10:
@@ -72,17 +107,19 @@ class _Search:
                 f"width must be well above the mass that is cut from the tails, {self.lost:.2g}; got "
                 f"{self.width:g}. Give the model a smaller tail_mass"
             )
-        self.leaves = [self._leaf(node.cell, None) for node in self.root.leaves()]
+        self.leaves, light = self._leaves([node.cell for node in self.root.leaves()], None)
+        self.give_up(light, "optimal")
+        if not self.leaves:
+            return "stalled"
         jobs = [job for leaf in self.leaves for job in leaf.survey.jobs(leaf.degree)]
         check_memory(jobs, self.runner.room(len(self.leaves)))
         self._solve(jobs)
         best, idle, hidden = np.inf, 0, 0.0
         while True:
             gap = sum(leaf.undecided for leaf in self.leaves)
-            if (
-                gap + hidden <= 1.1 * self.width
-            ):  # near enough to measure it on the bounds themselves
-                measured = Bounds(self.system, self.system.measure, self.root).width
+            # When it is near enough, the width is measured on the bounds themselves.
+            if gap + hidden <= 1.1 * self.width:
+                measured = self._measured_width()
                 if measured <= self.width:
                     return "width reached"
                 hidden = measured - gap
@@ -93,15 +130,14 @@ class _Search:
                 gap, max(self.width - hidden, self.width / 4)
             )
             if ending:
-                reached = (
-                    ending != "interrupted"
-                    and Bounds(self.system, self.system.measure, self.root).width <= self.width
-                )
+                reached = ending != "interrupted" and self._measured_width() <= self.width
                 return "width reached" if reached else ending
 
     def _ending(self, idle: int) -> str | None:
         if self.runner.interrupted:
             return "interrupted"
+        if self.runner.broken:
+            return "failed"
         if self.runner.seconds_left <= 0:
             return "time limit"
         if idle >= _PATIENCE:
@@ -128,10 +164,10 @@ class _Search:
                 halves = self._split(leaf, move)
                 splits.append((leaf.undecided, halves))
                 jobs += [job for half in halves for job in half.survey.jobs(move.degree)]
-            if marked >= min(0.7 * gap, 3 * (gap - allowed)) or self.runner.interrupted:
+            if marked >= min(0.7 * gap, 3 * (gap - allowed)) or self._ending(0):
                 break
         if not jobs:
-            return self.planner.limit
+            return self._ending(0) or self.planner.limit
         self._solve(jobs)
         for before, halves in splits:
             for half in halves:
@@ -141,19 +177,19 @@ class _Search:
     def _split(self, leaf: _Leaf, move: Move) -> list[_Leaf]:
         assert move.axis is not None
         cell, axis = leaf.survey.cell, move.axis
-        halves = [self._leaf(part, move.degree) for part in cell.split(axis, 2)]
+        parts = cell.split(axis, 2)
+        halves, light = self._leaves(parts, move.degree)
         for half in halves:
             half.inherited = list(leaf.inherited)
             half.survey.learn(half.inherited)
 
         def grown(node: Node) -> Node:
             if node.cell == cell and not node.children:
-                return replace(
-                    node, axis=axis, children=tuple(Node(half.survey.cell) for half in halves)
-                )
+                return replace(node, axis=axis, children=tuple(map(Node, parts)))
             return replace(node, children=tuple(map(grown, node.children)))
 
         self.root = grown(self.root)
+        self.give_up(light, "optimal")
         self.leaves = [*(other for other in self.leaves if other is not leaf), *halves]
         return halves
 

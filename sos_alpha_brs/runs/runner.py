@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections import deque
 from collections.abc import Sequence
 from concurrent import futures
 from dataclasses import replace
@@ -11,92 +12,119 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..alpha.findings import Piece
-from ..arguments import flag, positive, show
-from ..errors import CertificateError, InputTypeError, SolverError
+from ..alpha.findings import Node, Piece
+from ..arguments import flag, positive
+from ..errors import CertificateError, SolverError
+from ..model.measure import Cell
 from ..solvers import machine
+from ..solvers.outcome import Watch
 from .checkpoint import Checkpoint
 from .job import Job, run, undecided
 from .progress import Progress, logger
+from .relay import open_relay
+from .workers import Workers
 
-_GRACE = 30.0
-"""Seconds past the deadline to wait for a worker, which stops by itself between steps."""
+_GRACE, _GRACE_SHARE = 2.0, 0.1
+"""A worker stops by itself at the deadline, and then checks what it has. It is waited for so many
+seconds, or that share of the time limit if it is more."""
+_POLL = 0.2
+_MOST_SHARES = 3
+"""A job may take a third of the time that is left, however many wait. Even shares among many could
+each be too short to prove anything."""
+_CELL_ERRORS = (MemoryError, CertificateError, SolverError)
+"""What can go wrong with one program while the executor is sound."""
+
+_Done = dict[tuple[str, Cell], Piece]
 
 
-def _run_on_one_thread(job: Job) -> Piece:
+def _run_on_one_thread(job: Job, watch: Watch | None) -> Piece:
     with threadpool_limits(1):
-        return run(job)
+        return run(job) if watch is None else run(job, watch)
+
+
+def _describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
 class Runner:
-    """One call of `solve` or `refine`. After Ctrl-C, `interrupted` is set and nothing more runs."""
+    """One call of `solve` or `refine`. After Ctrl-C, `interrupted` is set and nothing more runs.
+
+    `broken` is set once the executor has refused a job or died.
+    """
 
     def __init__(
         self, executor: Any, time_limit: Any, progress: Any, checkpoint: Checkpoint
     ) -> None:
-        self._client: Any = (
-            executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
-        )
-        if hasattr(executor, "get_executor"):  # a Dask client
-            executor = executor.get_executor(pure=False)
-        if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-            raise InputTypeError(
-                f"executor must be a concurrent.futures.Executor or a Dask client; got {show(executor)}"
-            )
-        self.executor: Any = executor
+        self.workers = None if executor is None else Workers(executor)
         self.checkpoint = checkpoint
-        self.begun, self.interrupted = time.time(), False
-        self.deadline = self.begun + (
-            math.inf if time_limit is None else positive("time_limit", time_limit)
-        )
+        self.begun, self.interrupted, self.broken = time.time(), False, False
+        limit = math.inf if time_limit is None else positive("time_limit", time_limit)
+        self.deadline, self._grace = self.begun + limit, max(_GRACE, _GRACE_SHARE * limit)
         self.progress = Progress(None if progress is None else flag("progress", progress))
         self.failures: list[str] = []
+        self._fault: tuple[str, BaseException | None] | None = None
 
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.time()
 
     def room(self, jobs: int) -> float:
-        """The bytes that each of so many jobs can count on, given how many run side by side."""
-        if hasattr(self._client, "scheduler_info"):
-            workers = self._client.scheduler_info()["workers"].values()
-            limits = [(w["memory_limit"] or math.inf) / min(w["nthreads"], jobs) for w in workers]
-            return float(max(limits, default=math.inf))
-        return machine.free_memory() / min(jobs, getattr(self.executor, "_max_workers", 1))
+        """The bytes that each of so many jobs can count on."""
+        return machine.free_memory() if self.workers is None else self.workers.room(jobs)
+
+    def check_executor(self, root: Node) -> None:
+        """Raise if the executor failed and nothing was proved. What was proved is never thrown away."""
+        if self._fault and not any(p.report.share for node in root.walk() for p in node.pieces):
+            failure, cause = self._fault
+            raise SolverError(f"nothing was proved, as programs failed with {failure}") from cause
 
     def run_guided(self, jobs: Sequence[Job]) -> list[Piece]:
-        """The outer jobs, and then the inner ones, each guided by the outer answer on its cell."""
-        outer = [job for job in jobs if job.side == "outer"]
-        pieces = self._run(outer, max(1, len(outer)) / len(jobs))
-        guides = {p.certificate.cell: p.certificate for p in pieces if p.report.share}
-        inner = [
-            replace(job, guide=guides.get(job.cell, job.guide))
-            for job in jobs
-            if job.side == "inner"
-        ]
-        return pieces + self._run(inner, 1.0)
-
-    def _run(self, jobs: Sequence[Job], share: float) -> list[Piece]:
-        """A piece for every job, within `share` of the time that is left."""
-        deadline = time.time() + share * self.seconds_left
-        done: dict[Job, Piece] = {}
+        """A piece for every job: the outer ones, and then the inner, each guided by the outer answer
+        on its cell. Reading is quicker than solving, so the checkpoint comes first for both."""
+        outer, inner = ([job for job in jobs if job.side == side] for side in ("outer", "inner"))
+        done: _Done = {}
         try:
-            for job in jobs:
-                if (piece := self.checkpoint.recall(job)) is not None:
-                    done[job] = piece
-            todo = [job for job in jobs if job not in done]
-            if not self.interrupted and self.executor is None:
-                self._run_here(todo, deadline, done)
-            elif not self.interrupted:
-                with threadpool_limits(1):  # threads share one limit: this puts it back at the end
-                    self._run_away(todo, deadline, done)
+            self._recall([*outer, *inner], done)
+            left = [job for job in jobs if (job.side, job.cell) not in done]
+            first = [job for job in left if job.side == "outer"]
+            self._run(first, len(first) / max(1, len(left)), done)
+            guides = {
+                cell: p.certificate
+                for (s, cell), p in done.items()
+                if s == "outer" and p.report.share
+            }
+            guided = [
+                replace(j, guide=guides.get(j.cell, j.guide)) for j in left if j.side == "inner"
+            ]
+            self._run(guided, 1.0, done)
         except KeyboardInterrupt:
             self.interrupted = True
         status = "interrupted" if self.interrupted else "time limit"
-        return [done.get(job) or undecided(job, status) for job in jobs]
+        return [
+            done.get((job.side, job.cell)) or undecided(job, status) for job in (*outer, *inner)
+        ]
 
-    def _finished(self, job: Job, piece: Piece, done: dict[Job, Piece]) -> None:
-        done[job], report = piece, piece.report
+    def _recall(self, jobs: Sequence[Job], done: _Done) -> None:
+        for job in jobs:
+            if self.seconds_left <= 0:
+                return
+            if (piece := self.checkpoint.recall(job)) is not None:
+                done[job.side, job.cell] = piece
+                self.progress.say(f"{len(done)} of {len(jobs)} programs read from the checkpoint")
+
+    def _run(self, jobs: Sequence[Job], share: float, done: _Done) -> None:
+        """As many of the jobs as `share` of the time that is left allows."""
+        if not jobs or self.interrupted or self.seconds_left <= 0:
+            return
+        deadline = time.time() + share * self.seconds_left
+        if self.workers is None:
+            self._run_here(jobs, deadline, done)
+        else:
+            with threadpool_limits(1):  # threads share one limit: this puts it back at the end
+                self._run_away(self.workers, jobs, deadline, done)
+
+    def _finished(self, job: Job, piece: Piece, done: _Done) -> None:
+        done[job.side, job.cell], report = piece, piece.report
         logger.info(
             "%s program, degree %s: %s after %d steps and %.1f s, margin %.1e",
             *(
@@ -112,49 +140,86 @@ class Runner:
         if report.status in ("optimal", "stalled"):
             self.checkpoint.keep(job, piece)
 
-    def _failed(self, job: Job, error: BaseException) -> Piece:
-        self.failures.append(f"{type(error).__name__}: {error}")
-        return undecided(job, "failed")
+    def _failed(self, job: Job, error: BaseException, done: _Done) -> None:
+        done[job.side, job.cell] = undecided(job, "failed")
+        self.failures.append(_describe(error))
+        if not isinstance(error, _CELL_ERRORS):
+            self._fault = self._fault or (self.failures[-1], error)
 
-    def _run_here(self, jobs: Sequence[Job], deadline: float, done: dict[Job, Piece]) -> None:
+    def _lost(self, job: Job, reason: str | BaseException, done: _Done) -> None:
+        """The executor cannot run `job`. Only the first reason is told, as the rest follow from it."""
+        done[job.side, job.cell] = undecided(job, "failed")
+        if not self.broken:
+            text, cause = (reason, None) if isinstance(reason, str) else (_describe(reason), reason)
+            self.failures.append(
+                f"an executor that is broken or shut down ({text}). Repeat the call with a working "
+                "one; with checkpoint=, finished cells are not solved again"
+            )
+            self.broken, self._fault = True, (self.failures[-1], cause)
+
+    def _run_here(self, jobs: Sequence[Job], deadline: float, done: _Done) -> None:
         for number, job in enumerate(jobs):
+            if self.interrupted or time.time() >= deadline:
+                return
             watch = self.progress.watcher(
                 f"{job.side} program {number + 1} of {len(jobs)}, degree {job.degree}"
             )
-            own = time.time() + (deadline - time.time()) / (len(jobs) - number)
+            own = time.time() + (deadline - time.time()) / min(len(jobs) - number, _MOST_SHARES)
             try:
-                piece = run(replace(job, deadline=own), watch)
-            except (MemoryError, CertificateError, SolverError) as error:
-                piece = self._failed(job, error)
-            self._finished(job, piece, done)
-            if self.interrupted:
-                return
+                self._finished(job, run(replace(job, deadline=own), watch), done)
+            except _CELL_ERRORS as error:
+                self._failed(job, error, done)
 
-    def _run_away(self, jobs: Sequence[Job], deadline: float, done: dict[Job, Piece]) -> None:
-        pending: dict[futures.Future[Piece], tuple[Job, int]] = {}
+    def _run_away(
+        self, workers: Workers, jobs: Sequence[Job], deadline: float, done: _Done
+    ) -> None:
+        """Each answer is kept as it comes. A job that fails is sent once more."""
+        waiting, retried, before, latest = deque(jobs), set(), len(done), ""
+        numbers = {job: number + 1 for number, job in enumerate(jobs)}
+        pending: dict[futures.Future[Piece], Job] = {}
 
-        def submit(job: Job, tries: int) -> None:
+        def submit(job: Job) -> None:
+            watch = relay.watcher(f"{job.side} program {numbers[job]}, degree {job.degree}")
             try:
-                pending[
-                    self.executor.submit(_run_on_one_thread, replace(job, deadline=deadline))
-                ] = job, tries
-            except RuntimeError as error:  # the pool is broken or shut down
-                done[job] = self._failed(job, error)
+                own = replace(job, deadline=deadline)
+                pending[workers.executor.submit(_run_on_one_thread, own, watch)] = job
+            except Exception as error:  # each kind of executor has its own
+                self._lost(job, error, done)
 
-        try:
-            for job in jobs:
-                submit(job, 1)
-            while pending and time.time() < deadline + _GRACE:
-                self.progress.say(f"{len(jobs) - len(pending)} of {len(jobs)} programs done")
-                for future in futures.wait(pending, 1.0, futures.FIRST_COMPLETED).done:
-                    job, tries = pending.pop(future)
-                    failure = futures.CancelledError() if future.cancelled() else future.exception()
-                    if failure is None:
-                        self._finished(job, future.result(), done)
-                    elif tries == 1:
-                        submit(job, 2)
-                    else:
-                        done[job] = self._failed(job, failure)
-        finally:
-            for future in pending:
-                future.cancel()
+        def gather(future: futures.Future[Piece]) -> None:
+            job = pending.pop(future)
+            failure = futures.CancelledError() if future.cancelled() else future.exception()
+            if failure is None:
+                self._finished(job, future.result(), done)
+            elif job not in retried and time.time() < deadline:
+                retried.add(job)
+                waiting.append(job)
+            elif isinstance(failure, futures.BrokenExecutor):
+                self._lost(job, failure, done)
+            else:
+                self._failed(job, failure, done)
+
+        with open_relay(workers, self.progress.heard) as relay:
+            try:
+                while (waiting or pending) and time.time() < deadline + self._grace:
+                    until = min(deadline, time.time() + _POLL)
+                    while waiting and time.time() < until and not workers.gone:
+                        submit(waiting.popleft())
+                    if time.time() >= deadline:
+                        waiting.clear()
+                    futures.wait(pending, 0 if waiting else _POLL, futures.FIRST_COMPLETED)
+                    gone = workers.gone
+                    for future in [future for future in pending if future.done()]:
+                        gather(future)
+                    for line in [f"; {line}" for line in relay.receive()[-50:]] or [latest]:
+                        latest = line
+                        self.progress.say(
+                            f"{len(done) - before} of {len(jobs)} programs done{line}"
+                        )
+                    if gone:
+                        for job in (*waiting, *pending.values()):
+                            self._lost(job, gone, done)
+                        return
+            finally:
+                for future in () if workers.gone else pending:
+                    future.cancel()

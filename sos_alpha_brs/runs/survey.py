@@ -12,6 +12,7 @@ from ..model.measure import Cell
 from ..model.scaling import SIDES
 from ..model.system import System
 from ..programs.degree import Degree
+from ..simulation.integrate import check_time
 from . import pairs
 from .job import Job
 
@@ -19,16 +20,21 @@ _GAP = 1e-3
 
 
 class Survey:
-    """Simulated pairs of one cell, and which of them no certificate has decided yet."""
+    """Simulated pairs of one cell, and which of them no certificate has decided yet.
 
-    def __init__(self, system: System, cell: Cell, count: int) -> None:
-        self.system, self.cell = system, cell
+    Work that would go on after `deadline` raises `TimeoutError`.
+    """
+
+    def __init__(self, system: System, cell: Cell, count: int, deadline: float) -> None:
+        check_time(deadline)
+        self.system, self.cell, self._deadline = system, cell, deadline
         self.pairs = pairs.draw(system, cell, count)
-        self.succeeds = self.pairs.succeed(system)
+        self.succeeds = self.pairs.succeed(system, deadline)
         self.open = {"outer": ~self.succeeds, "inner": self.succeeds.copy()}
 
     def learn(self, pieces: Sequence[Piece]) -> None:
         for piece in pieces:
+            check_time(self._deadline)
             self.open[piece.certificate.side] &= (
                 self.pairs.heights(self.system, piece.certificate) >= 0
             )
@@ -57,7 +63,7 @@ class Survey:
         for axis in self.cell.wide_axes:
             parameters = some.parameters.copy()
             parameters[:, axis] = np.roll(parameters[:, axis], 1)
-            outcomes = replace(some, parameters=parameters).succeed(self.system)
+            outcomes = replace(some, parameters=parameters).succeed(self.system, self._deadline)
             changed[axis] = ((outcomes != self.succeeds[:4096]).sum(), self._relative_width(axis))
         return max(changed, key=lambda axis: changed[axis])
 

@@ -1,0 +1,57 @@
+"""What differs between executors: their memory, and how one can tell that a cluster has gone."""
+
+from __future__ import annotations
+
+import math
+from concurrent import futures
+from typing import TYPE_CHECKING, Any
+
+from ..arguments import show
+from ..errors import InputTypeError
+from ..solvers import machine
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Workers:
+    """A `concurrent.futures.Executor`, with the Dask `client` behind it if there is one.
+
+    Executors have no public name for their client or their size. Tests pin the private ones, and
+    without them only the memory check and the progress line know less.
+    """
+
+    def __init__(self, executor: Any) -> None:
+        client = getattr(executor, "_client", None)
+        if hasattr(executor, "get_executor") and not isinstance(executor, type):
+            # Its futures fetch each result as it comes, so closing the cluster cannot take it back.
+            client, executor = executor, executor.get_executor(pure=False)
+        if isinstance(executor, type) or not hasattr(executor, "submit"):
+            raise InputTypeError(
+                f"executor must be a concurrent.futures.Executor or a Dask client; got {show(executor)}"
+            )
+        self.executor: futures.Executor = executor
+        self.client: Client | None = client if hasattr(client, "scheduler_info") else None
+
+    @property
+    def gone(self) -> str | None:
+        """Why a Dask client will give no more answers. Its futures may never say so themselves."""
+        status = getattr(self.client, "status", "running")
+        if status == "running":
+            return None
+        return (
+            f"the Dask client {'has lost its cluster' if status == 'connecting' else 'is closed'}"
+        )
+
+    def room(self, jobs: int) -> float:
+        """The bytes that each of so many jobs can count on, given how many run side by side."""
+        if self.client is None:
+            return machine.free_memory() / min(jobs, getattr(self.executor, "_max_workers", 1))
+        try:
+            workers = {} if self.gone else self.client.scheduler_info().get("workers", {})
+        except (OSError, RuntimeError):  # it is closing, which the next job will find out
+            workers = {}
+        limits = [
+            (w["memory_limit"] or math.inf) / min(w["nthreads"], jobs) for w in workers.values()
+        ]
+        return float(max(limits, default=math.inf))
