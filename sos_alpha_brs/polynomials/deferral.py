@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 from . import ranges, subdivision, taylor
 from .enclosure import MAX_DEGREE, Encloser, Enclosure, ExpansionTooLargeError
 from .exact import Exact, Rational
-from .expansion import Expander
 from .intervals import Intervals
 from .taylor import Interval, NotSmoothError, Taylor, UndecidedError
 from .terms import Applied, Leaf, Product, Sum, Term, grouped
@@ -33,7 +32,6 @@ class DeferringEncloser(Encloser):
     ) -> None:
         super().__init__(size, values, name, region)
         self.intervals, self.undecided = Intervals(region), False
-        self.expander = Expander(size, self.intervals)
 
     def product(self, *parts: Enclosure) -> Enclosure:
         plain = [part for part in parts if not is_deferred(part)]
@@ -75,6 +73,7 @@ class DeferringEncloser(Encloser):
             self.intervals.of(term)
         except NotSmoothError:
             self._decide(argument, functools.partial(taylor.span, function))
+            self.intervals.of(term)
         return Enclosure(term)
 
     def _without_poles(self, part: Enclosure) -> Enclosure:

@@ -84,7 +84,8 @@ def _power_fits(polynomial: Exact, power: int) -> bool:
 def _product(a: Enclosure, b: Enclosure) -> Enclosure:
     p, q = a.numerator, b.numerator
     degrees = [i + j for i, j in zip(p.degrees(), q.degrees(), strict=True)]
-    if _size_bound(degrees, int(p.total_degree() + q.total_degree())) > MAX_TERMS:
+    size = _size_bound(degrees, int(p.total_degree() + q.total_degree()))
+    if size > MAX_TERMS and not q.is_constant():
         raise ExpansionTooLargeError
     error = a.error * b.error
     error += a.error * exact.norm(q) if a.error else 0

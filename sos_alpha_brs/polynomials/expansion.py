@@ -34,7 +34,7 @@ class Expander:
     """Expands terms in `size` variables, on the region of `intervals`."""
 
     def __init__(self, size: int, intervals: Intervals) -> None:
-        self._size, self._intervals = size, intervals
+        self.size, self.intervals = size, intervals
         self._on_box = Expander(size, Intervals(())) if intervals.region else self
         self._series: dict[tuple[Term, float], Series] = {}
         self._sums: dict[tuple[Term, Term, Series], list[Series]] = {}
@@ -52,7 +52,7 @@ class Expander:
 
     def _whole(self, term: Term) -> Series | None:
         try:
-            self._on_box._intervals.of(term)
+            self._on_box.intervals.of(term)
         except NotSmoothError:
             return None
         return self._on_box._expand(term, math.inf)
@@ -70,7 +70,7 @@ class Expander:
                     <= _CLOSE * np.abs(best.coefficients[best.exponents.any(axis=1)]).sum()
                 ):
                     break
-            self._series[key] = best or self._constant(self._intervals.of(term))
+            self._series[key] = best or self._constant(self.intervals.of(term))
         return self._series[key]
 
     def _candidates(self, term: Term, degree: float) -> Iterator[Series]:
@@ -96,14 +96,14 @@ class Expander:
         level = exact.nearest(sum(bounds) / 2)
         centre = exact.rational(level if math.isfinite(level) else 0)
         error = exact.above(max(abs(end - centre) for end in bounds))
-        return _with_error(Series.constant(self._size, exact.nearest(centre)), error)
+        return _with_error(Series.constant(self.size, exact.nearest(centre)), error)
 
     def _product(self, parts: Sequence[Term], degree: float) -> Series:
         """fg - FG = f (g - G) + G (f - F), where f and g are small on the region at least."""
-        total, size = Series.constant(self._size, 1), 1.0
+        total, size = Series.constant(self.size, 1), 1.0
         for part in parts:
             factor = self._expand(part, degree)
-            own = min(factor.norm(), exact.above(max(map(abs, self._intervals.of(part)))))
+            own = min(factor.norm(), exact.above(max(map(abs, self.intervals.of(part)))))
             left, right = _affordable(total, factor)
             product = _with_error(left, 0) * _with_error(right, 0)
             error = product.error + size * right.error + (own + right.error) * left.error
@@ -129,8 +129,8 @@ class Expander:
         if not 0 < slack < math.inf:
             raise NotSmoothError
         scale = 1 / (width / 2 + 2.0 ** math.frexp(slack)[1])  # a round slack lets fits be shared
-        shifted = Series.sum([inner, Series.constant(self._size, -centre)])
-        s = shifted * Series.constant(self._size, scale)
+        shifted = Series.sum([inner, Series.constant(self.size, -centre)])
+        s = shifted * Series.constant(self.size, scale)
         middle, radius = exact.rational(centre), 1 / exact.rational(scale)
         if max(high - middle, middle - low) / radius + exact.rational(s.error) > 1:
             raise NotSmoothError

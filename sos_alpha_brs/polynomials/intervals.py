@@ -44,16 +44,21 @@ class Intervals:
 
         Once it fails on values that the term was seen to take, no bounds would pass it.
         """
-        with contextlib.suppress(NotSmoothError):
-            return test(*self.of(term))
-        steps = itertools.islice(self._search(term, self.of(term)), cells)
-        for step, (bounds, seen) in enumerate(steps, 1):
-            if step & (step - 1) == 0 or step == cells:  # the test may be slow: at 1, 2, 4, ...
-                self._known[term] = bounds
-                with contextlib.suppress(NotSmoothError):
+        failures: dict[Interval, NotSmoothError] = {}
+        search = itertools.chain([(self.of(term), None)], self._search(term, self.of(term)))
+        for step, (bounds, seen) in enumerate(itertools.islice(search, cells + 1)):
+            if step & (step - 1):  # the test may be slow: at 0, 1, 2, 4, ...
+                continue
+            self._known[term] = bounds
+            if bounds not in failures:
+                try:
                     return test(*bounds)
-                if seen is not None:
-                    test(*seen)
+                except NotSmoothError as error:
+                    failures[bounds] = error
+            if seen in failures:
+                raise failures[seen]
+            if seen is not None:
+                test(*seen)
         raise UndecidedError
 
     def _first(self, term: Term) -> Interval:
@@ -67,9 +72,10 @@ class Intervals:
         return _combine(term, parts, taylor.SPAN_PIECES)
 
     def _settled(self, term: Term, start: Interval) -> Interval:
+        share = fmpq(499, 500) if isinstance(term, Leaf) else fmpq(19, 20)
         bounds, size = start, sum(len(leaf.polynomial) for leaf in term.leaves())
         for bounds, seen in itertools.islice(self._search(term, start), _CELLS * 20 // (20 + size)):
-            if seen is not None and 500 * (seen[1] - seen[0]) >= 499 * (bounds[1] - bounds[0]):
+            if seen is not None and seen[1] - seen[0] >= share * (bounds[1] - bounds[0]):
                 break
         return bounds
 

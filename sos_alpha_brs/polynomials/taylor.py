@@ -85,6 +85,20 @@ def value(function: Taylor, centre: Rational, radius: Rational) -> tuple[Rationa
         return centre_and_radius(_expand(function, _ball(centre, radius), fmpq(), 1)[0])
 
 
+def coefficients_on(function: Taylor, low: float, high: float, count: int) -> Array:
+    """Two rows: the first Taylor coefficients, and how far they are from those at any point of
+    [low, high]. The second is infinite unless the function is proved smooth there."""
+    with balls(), contextlib.suppress(NotSmoothError):
+        terms = _expand(function, arb(low).union(arb(high)), fmpq(1), count)
+        values = [float(term) for term in terms]
+        errors = [term - value for term, value in zip(terms, values, strict=True)]
+        if all(error.is_finite() for error in errors):
+            return np.array(
+                [values, [math.nextafter(float(e.abs_upper()), math.inf) for e in errors]]
+            )
+    return np.array([[0.0] * count, [math.inf] * count])
+
+
 def span(function: Taylor, low: Rational, high: Rational, pieces: int = SPAN_PIECES) -> Interval:
     """Bounds on the function over [low, high], which prove it smooth there.
 

@@ -23,6 +23,7 @@ def enclose(expr, region=()):
 @pytest.mark.parametrize(
     "expr",
     [
+        sp.atan2(y, x + 1) + sp.sinc(y),
         sp.sin(3 * x * y) / (x + 1) + sp.pi * y / (y**2 + 1),
         sp.tanh(sp.sin(y) + x),
         sp.sqrt(x**2 + y**2 + 1),
@@ -96,3 +97,6 @@ def test_minimum_over_a_disc():
     assert -1.42 < float(bound) <= -(2**0.5) <= float(seen) < -1.41
     assert ranges.is_empty([1 - a**2 - b**2, 2 * (a + b) - 3])
     assert not ranges.is_empty([1 - a**2 - b**2, a + b - 1])
+    c = exact.ring(3).gens()
+    assert not ranges.is_empty([-1 - sum(c)])
+    assert not ranges.is_empty([a**2 + b**2 - flint.fmpq(1, 3), flint.fmpq(1, 3) - a**2 - b**2])

@@ -12,9 +12,12 @@ from sympy.codegen.scipy_nodes import cosm1, powm1
 from sos_alpha_brs import InputError
 from sos_alpha_brs.model.evaluation import evaluate
 from sos_alpha_brs.polynomials import exact, taylor
-from sos_alpha_brs.polynomials.enclosure import KINKS, Encloser, interval
+from sos_alpha_brs.polynomials.deferral import DeferringEncloser, is_deferred
+from sos_alpha_brs.polynomials.enclosure import KINKS, interval
+from sos_alpha_brs.polynomials.expansion import Expander
 from sos_alpha_brs.polynomials.frame import Frame
 from sos_alpha_brs.polynomials.functions import CONSTANTS, FUNCTIONS
+from sos_alpha_brs.polynomials.terms import Leaf
 from tests.models import x
 
 HALF = sp.S.Half
@@ -108,15 +111,17 @@ def true_value(expr, at):
 @pytest.mark.parametrize(("expr", "low", "high"), SMOOTH, ids=str)
 def test_the_enclosure_and_the_values_on_arrays_match_sympy(expr, low, high):
     frame = Frame.of_floats([low], [high])
-    part = Encloser(1, frame.values([x]), "f")(expr)
+    encloser = DeferringEncloser(1, frame.values([x]), "f")
+    part = encloser(expr)
+    term = part.numerator if is_deferred(part) else Leaf(part.numerator, part.error)
+    series = next(Expander(1, encloser.intervals).expansions(term, 0))
     z = np.array([-1, -0.375, 0, 0.8125, 1])
     points = frame.from_box(z)
-    true = [true_value(expr, point) for point in points]
-    for place, value in zip(z, true, strict=True):
-        miss = exact.to_sympy(part.numerator(exact.rational(place))) - value
-        assert abs(miss) <= exact.to_sympy(part.error) + 1e-25
-    assert float(part.error) < 1e-6
-    assert evaluate(expr, {x: points}) + 0 * z == pytest.approx(np.array(true, float), abs=1e-11)
+    true = np.array([true_value(expr, point) for point in points], float)
+    assert np.abs(series(z[:, None]) - true).max() <= series.error + 1e-14 < 1e-6
+    least, most = map(float, encloser.intervals.of(term))
+    assert least - 1e-14 <= true.min() <= true.max() <= most + 1e-14
+    assert evaluate(expr, {x: points}) + 0 * z == pytest.approx(true, abs=1e-11)
 
 
 def test_every_function_is_tried():
@@ -127,7 +132,7 @@ def test_every_function_is_tried():
 @pytest.mark.parametrize(("expr", "low", "high"), NOT_SMOOTH, ids=str)
 def test_a_pole_a_jump_or_a_complex_value_is_refused(expr, low, high):
     with pytest.raises(InputError, match="pole or a kink"):
-        Encloser(1, Frame.of_floats([low], [high]).values([x]), "f")(expr)
+        DeferringEncloser(1, Frame.of_floats([low], [high]).values([x]), "f")(expr)
 
 
 @pytest.mark.parametrize(
@@ -176,7 +181,9 @@ def test_constants_are_bracketed(number):
     ids=str,
 )
 def test_a_known_parameter_may_sit_on_a_kink(expr, value):
-    assert Encloser(1, Frame.of_floats([0], [0]).values([x]), "f")(expr).exact_value == value
+    assert (
+        DeferringEncloser(1, Frame.of_floats([0], [0]).values([x]), "f")(expr).exact_value == value
+    )
 
 
 @pytest.mark.parametrize(
@@ -192,4 +199,4 @@ def test_a_known_parameter_may_sit_on_a_kink(expr, value):
 )
 def test_a_refusal_says_what_to_change(expr, message):
     with pytest.raises(InputError, match=message):
-        Encloser(1, Frame.of_floats([-1], [1]).values([x]), "f")(expr)
+        DeferringEncloser(1, Frame.of_floats([-1], [1]).values([x]), "f")(expr)

@@ -22,7 +22,9 @@ def check(result, name):
     assert result.upper(saved["points"]) == pytest.approx(saved["upper"], abs=1e-9)
 
 
-@pytest.mark.parametrize("name", BOUNDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "simplex")) for n in BOUNDS]
+)
 def test_a_saved_result_verifies_and_keeps_its_bounds(name):
     result = sos_alpha_brs.load(FIXTURES / f"{name}.brs")
     result.verify(exact=True)
