@@ -145,17 +145,18 @@ def _scaled(table: Piecewise, total: float, more: float = 0.0) -> Piecewise:
 
 
 def _at_most_one(table: Piecewise) -> Piecewise:
-    """An excess may lie anywhere, so it is allowed for everywhere."""
+    """A tiny excess may lie anywhere, and is allowed for. A larger one is a rounded constant."""
     total = max(1.0, float(table.levels[-1]))
-    return _scaled(table, total, total - 1)
+    return _scaled(table, total, min(total - 1, 1e-9))
 
 
 def integrated(pdf: Function, low: float, high: float) -> Cdf:
     """The integral of a density. Finer and finer grids look for mass that is still missing."""
-    for parts in (1, 16, 512):
-        table, _ = piecewise.from_pdf(pdf, grid(low, high, parts))
-        if table.missing < 1e-9:
-            break
+    table, _ = piecewise.from_pdf(pdf, grid(low, high))
+    for parts in (16, 512):
+        if table.missing > 1e-9:
+            finer, _ = piecewise.from_pdf(pdf, grid(low, high, parts))
+            table = finer if finer.missing < 0.9 * table.missing else table
     total = float(table.levels[-1])
     if table.allowances[0] > _GROSS:
         raise UnsoundError("a pdf that is nowhere negative, and smooth enough to integrate")

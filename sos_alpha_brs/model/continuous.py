@@ -103,7 +103,7 @@ class Named(Continuous):
             return cdf_of(self._scipy)
 
     def bracket(self, points: Array) -> tuple[Array, Array]:
-        with audit.quietly():
+        with np.errstate(all="ignore"):
             return self.cdf(points)
 
     def quantile(self, levels: Array) -> Array:

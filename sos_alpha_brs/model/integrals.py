@@ -83,6 +83,7 @@ def _of_masses(
         count //= 4
     points = lattice([np.cos(own[1::2]) for own in angles]) * wide
     error = (orders @ wide) * np.pi / (2 * count) * np.abs(masses).sum()
+    error -= masses[masses < 0].sum()  # a measure has none of these
     if len(frame) > 1:
         error += len(masses) * law.error
     return _sums(points, masses, orders), error

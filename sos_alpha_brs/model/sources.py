@@ -185,12 +185,11 @@ def _faithful_recipe(source: Distribution, low: float, high: float) -> Recipe | 
             return None
         if "counts" in recipe or "values" in recipe:
             return recipe
-        draws = np.random.default_rng(0)
-        points = (
-            copy.rvs(5, random_state=draws) if hasattr(copy, "rvs") else copy.sample(5, rng=draws)
-        )
-        method = "pmf" if recipes.is_discrete(source) else "pdf"
-        mine, theirs = (getattr(own, method)(np.asarray(points, float)) for own in (copy, source))
+        if recipes.is_discrete(source):
+            method, points = "pmf", scipy_quantile(copy, np.array([0.13, 0.47, 0.89]))
+        else:
+            method, points = "pdf", Named(recipe).sample(np.random.default_rng(0), 5)[:, 0]
+        mine, theirs = (getattr(own, method)(points) for own in (copy, source))
     except (AttributeError, LookupError, TypeError, ValueError):
         return None
     return recipe if np.allclose(mine, theirs, rtol=1e-4, atol=0, equal_nan=True) else None

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import hashlib
 import multiprocessing
 import pickle
 import warnings
@@ -13,6 +14,10 @@ from scipy import special, stats
 
 from sos_alpha_brs import Box, LooseBoundWarning, UncertainBRS, load
 from sos_alpha_brs.model.measure import Measure
+from sos_alpha_brs.storage.container import Arrays, body
+from sos_alpha_brs.storage.distributions import describe_measure, read_parameters
+from sos_alpha_brs.storage.expressions import Codec
+from sos_alpha_brs.storage.models import describe_cell
 from tests.model.kinds import DRAWS, EDGES, JOINT, KINDS, bell, own_cdf
 from tests.models import LINE, drift, grid, phi, solved, theta, x
 
@@ -118,6 +123,41 @@ def test_a_copied_model_and_its_file_give_the_same_bounds(name, tmp_path):
     result = pickle.loads(pickle.dumps(copy.deepcopy(model(name)))).solve(4, inner=True)
     check(found := solved_here(name), name, 0.2)
     assert np.array_equal(bounds(reloaded(result, tmp_path / "r")), found)
+
+
+def test_a_class_of_the_users_keeps_its_name_in_checkpoints_and_its_old_table_opens():
+    """The digest is that of release 0.1.0's description, which its files hold too."""
+    system, arrays = drift(own_cdf())._system, Arrays()
+    codec = Codec(system.symbols)
+    entries = describe_measure(system.measure, system.extent, codec, arrays, as_key=True)
+    digest = hashlib.sha256(body([entries, describe_cell(system.extent)], arrays)).hexdigest()
+    assert digest.startswith("65379503c202f021d79214a22cb443b8")
+    parameters = read_parameters(entries, codec, Arrays(b"".join(arrays.parts)))
+    result = solved(drift, 4, True).with_parameters(parameters)
+    check(bounds(result), "own cdf", 0.2)
+    assert bounds(result) == pytest.approx(bounds(reweighted("own cdf")), abs=1e-3)
+    assert result.parameters[theta].cdf(0.0) == pytest.approx(0.25, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("law", "recipe"),
+    [
+        (stats.binom(9, 0.3), {"frozen": {"family": "binom"}, "args": ["9.0", "0.3"], "kwds": {}}),
+        (bell(), {"class": "Normal", "kwds": {"mu": "0.1", "sigma": "0.07"}}),
+    ],
+)
+def test_recipes_are_part_of_the_format(law, recipe):
+    assert Measure({theta: law}).laws[theta].recipe == recipe
+
+
+def test_an_allowance_is_saved(tmp_path):
+    class Rough(stats.rv_discrete):
+        def _pmf(self, k):
+            return 0.75 - k / 2 + 1e-6
+
+    result = solved(drift, 4, True).with_parameters({theta: Rough(a=0, b=1)(loc=-0.5)})
+    check(bounds(result), "own pmf", 0.2)
+    assert np.array_equal(bounds(reloaded(result, tmp_path / "r")), bounds(result))
 
 
 def test_changing_what_was_given_changes_nothing():
