@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..polynomials import chebyshev
 from ..polynomials.exponents import Array, Integers, Mask, distinct, locate
 from ..polynomials.series import Series
 from ..programs.description import Multipliers, Squares
+from .family import Family
 from .lowering import Identity, Sdp
 from .rank import independent_columns
 from .symmetry import Image, Symmetry, signs
@@ -19,30 +19,43 @@ from .symmetry import Image, Symmetry, signs
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """weight * (T_basis' X T_basis) for a positive semidefinite X. `generator` numbers the weight."""
+    """weight * (T_basis' X T_basis) for a positive semidefinite X. `generator` numbers the weight.
+
+    T stands for the elements of `family`, in which the weight is written too.
+    """
 
     generator: int
     weight: Series
     basis: Integers
+    family: Family = Family.CHEBYSHEV
 
     def gram_map(self, space: Integers) -> sparse.csr_array:
         """The block's coefficients on `space`, as a map of X's lower triangle, row by row."""
         i, j = np.tril_indices(len(self.basis))
-        rows, pair, weight = chebyshev.products(self.basis[i], self.basis[j])
+        rows, pair, weight = self.family.products(self.basis[i], self.basis[j])
         middle, where = distinct(rows)
         values = weight * np.where(i == j, 1, 2)[pair]
         squares = sparse.csr_array((values, (where, pair)), shape=(len(middle), len(i)))
-        return product_map(middle, self.weight, space) @ squares
+        return product_map(middle, self.weight, space, self.family) @ squares
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """matrix @ y + offset = the sum of the blocks, as Chebyshev coefficients on `space`."""
+    """matrix @ y + offset = the sum of the blocks, as coefficients on `space` in their family.
+
+    If the blocks do not reach all of `space`, the orthonormal columns of `span` say what they do
+    reach, and the left side stays within that.
+    """
 
     space: Integers
     matrix: sparse.csr_array
     offset: Array
     blocks: tuple[Block, ...]
+    span: sparse.csr_array | None = None
+
+    @property
+    def family(self) -> Family:
+        return self.blocks[0].family
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +91,11 @@ class Solution:
     moments: tuple[Series, ...]
 
 
-def product_map(basis: Integers, factor: Series, space: Integers) -> sparse.csr_array:
+def product_map(
+    basis: Integers, factor: Series, space: Integers, family: Family = Family.CHEBYSHEV
+) -> sparse.csr_array:
     """Multiplication by `factor`, from coefficients on `basis` to those on `space`."""
-    rows, source, weight = chebyshev.times(basis, factor.exponents, factor.coefficients)
+    rows, source, weight = family.times(basis, factor.exponents, factor.coefficients)
     place = locate(rows, space)
     kept = place >= 0
     entries = (weight[kept], (place[kept], source[kept]))

@@ -12,6 +12,10 @@ Watch = Callable[[int, float, float], None]
 STATUSES = ("optimal", "stalled", "time limit", "interrupted", "infeasible", "unbounded", "failed")
 
 
+class OutOfTimeError(Exception):
+    """The deadline has passed."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """`deadline` is on the clock of `time.time`, which machines share. `gap` is the duality gap to
@@ -29,6 +33,10 @@ class Settings:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.time()
+
+    def check_time(self) -> None:
+        if self.seconds_left <= 0:
+            raise OutOfTimeError
 
 
 @dataclass(frozen=True)

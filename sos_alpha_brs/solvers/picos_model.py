@@ -41,6 +41,7 @@ class Posed:
     equality: Any
     grams: tuple[Any, ...]
     cones: tuple[Any, ...]
+    span: sparse.csr_array | None
 
     @property
     def constraints(self) -> list[Any]:
@@ -53,7 +54,10 @@ class Posed:
 
     def moments(self) -> Array | None:
         dual = self.equality.dual
-        return None if dual is None else -np.array(cvxopt.matrix(dual)).ravel()
+        if dual is None:
+            return None
+        values = -np.array(cvxopt.matrix(dual)).ravel()
+        return values if self.span is None else self.span @ values
 
 
 def pose(name: str, equation: Equation, variables: Sequence[Any]) -> Posed:
@@ -69,5 +73,8 @@ def pose(name: str, equation: Equation, variables: Sequence[Any]) -> Posed:
         if columns.indptr[first + variable.dim] > columns.indptr[first]:
             parts[variable] = columns[:, first : first + variable.dim]
         first += variable.dim
-    equality = affine(name, len(equation.space), parts) == cvxopt.matrix(equation.offset)
-    return Posed(equality, tuple(grams), tuple(gram >> 0 for gram in grams))
+    offset, span = equation.offset, equation.span
+    if span is not None:  # the other rows follow from these, and would be a rank error
+        offset, parts = span.T @ offset, {v: span.T @ part for v, part in parts.items()}
+    equality = affine(name, len(offset), parts) == cvxopt.matrix(offset)
+    return Posed(equality, tuple(grams), tuple(gram >> 0 for gram in grams), span)

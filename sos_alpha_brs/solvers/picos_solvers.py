@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import sys
+from collections.abc import Iterator
 from dataclasses import replace
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -12,7 +16,7 @@ import picos
 from ..arguments import choice
 from ..assembly.blocks import BlockSdp, BlockSolution
 from ..errors import SolverError
-from .outcome import Outcome, Settings
+from .outcome import Outcome, OutOfTimeError, Settings
 from .picos_model import Posed, pose
 
 SDP_SOLVERS = ("cvxopt", "mosek", "mskfsn", "qics", "smcp")
@@ -48,24 +52,49 @@ def check_available(name: Any) -> str:
     return solver
 
 
+@contextlib.contextmanager
+def _watching_the_clock(settings: Settings) -> Iterator[None]:
+    """CVXOPT has no time limit and no callback. Its main loop is Python, so a profiling hook on this
+    thread can end it at its next call. One that a profiler has set is left in place."""
+
+    def hook(frame: FrameType, event: str, _: object) -> None:
+        if event == "call" and frame.f_globals.get("__name__", "").startswith(("cvxopt", "smcp")):
+            settings.check_time()
+
+    if math.isinf(settings.deadline) or sys.getprofile() is not None:
+        yield
+        return
+    sys.setprofile(hook)
+    try:
+        yield
+    finally:
+        sys.setprofile(None)
+
+
 def run_picos(problem: Any, solver: str, settings: Settings) -> tuple[str, Any]:
     """(status, PICOS's solution, not yet applied). The problem and its options are left as they are."""
     limit = problem.options.max_iterations or 2 * settings.max_steps  # PICOS allows a million
     options = {"solver": solver, "primals": None, "duals": None, "max_iterations": limit}
-    if math.isfinite(settings.deadline) and solver not in ("cvxopt", "smcp"):
+    has_clock = solver not in ("cvxopt", "smcp")
+    if math.isfinite(settings.deadline) and has_clock:
         options["timelimit"] = max(1, int(settings.seconds_left))
     try:
-        solution = problem.solve(apply_solution=False, **options)
+        settings.check_time()
+        clock = contextlib.nullcontext() if has_clock else _watching_the_clock(settings)
+        with clock, np.errstate(all="ignore"):
+            solution = problem.solve(apply_solution=False, **options)
+    except OutOfTimeError:
+        return "time limit", None
     except KeyboardInterrupt:
         return "interrupted", None
-    except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
-        raise SolverError(
-            f"{solver} broke down ({type(error).__name__}: {error}). That is usual when a program "
-            "is infeasible, or nearly so; solver='sampled' can tell"
-        ) from error
+    except SolverError:
+        raise
+    except Exception as error:  # PICOS and its solvers raise errors of every class
+        text = " ".join(str(error).split())
+        raise SolverError(f"{solver} failed ({type(error).__name__}: {text})") from error
     if solution.problemStatus in ("infeasible", "unbounded"):
         return solution.problemStatus, None
-    values = solution.primals.values()
+    values = (solution.primals or {}).values()
     if not values or any(
         value is None or not np.isfinite(np.array(value)).all() for value in values
     ):

@@ -1,7 +1,7 @@
 """Following the central path: a primal-dual method with Mehrotra's and Gondzio's correctors.
 
-    minimise  c'y + PENALTY trace X   subject to  A(X) = B y + b,  X >= 0
-    maximise  -b'u                    subject to  B'u = c,  S = A*(u) + PENALTY I >= 0
+    minimise  c'y + penalty trace X   subject to  A(X) = B y + b,  X >= 0
+    maximise  -b'u                    subject to  B'u = c,  S = A*(u) + penalty I >= 0
 
 X and S are never formed. Each block keeps G and λ with X = G diag(λ) G' and G' S G = diag(λ).
 """
@@ -17,9 +17,6 @@ from ...polynomials.exponents import Array
 from . import dense
 from .newton import Direction, Newton
 
-PENALTY = 1e-8
-"""Without it the optimum is approached with huge coefficients, and the residual grows with them."""
-
 _START_X, _START_S = 20.0, 0.1
 """Orthonormal blocks and a unit cost put the optimal X and S a little below these multiples of I."""
 _CORRECTORS = 2
@@ -29,7 +26,7 @@ _REFINEMENTS = 3
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """A point. A*(u) + PENALTY I - S = -shortfall I, for every block at once."""
+    """A point. A*(u) + penalty I - S = -shortfall I, for every block at once."""
 
     scalings: list[Array]
     spectra: list[Array]
@@ -43,7 +40,7 @@ class Iterate:
         return sum(dense.inner(spectrum, spectrum) for spectrum in self.spectra)
 
 
-def start(newton: Newton, width: int, size: float) -> Iterate:
+def start(newton: Newton, width: int, size: float, penalty: float) -> Iterate:
     sizes = [len(block.vectors) for e in newton.equations for block in e.blocks]
     x, s = _START_X * size, _START_S
     return Iterate(
@@ -51,7 +48,7 @@ def start(newton: Newton, width: int, size: float) -> Iterate:
         [np.full(n, (x * s) ** 0.5) for n in sizes],
         [np.zeros(len(e.points)) for e in newton.equations],
         np.zeros(width),
-        s - PENALTY,
+        s - penalty,
     )
 
 

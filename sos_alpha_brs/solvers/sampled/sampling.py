@@ -13,7 +13,8 @@ from scipy import linalg, sparse
 from scipy.linalg import lapack
 
 from ...assembly.blocks import Block, Equation
-from ...polynomials.chebyshev import batches, vandermonde
+from ...assembly.family import Family
+from ...polynomials.chebyshev import batches
 from ...polynomials.exponents import Array, Integers
 
 CANDIDATES = 2
@@ -40,18 +41,23 @@ class SampledEquation:
     blocks: tuple[SampledBlock, ...]
 
 
-def unisolvent_points(space: Integers, rng: np.random.Generator) -> Array:
+def unisolvent_points(equation: Equation, rng: np.random.Generator) -> Array:
     """Discrete Leja points: the pivots of an LU factorisation over Chebyshev-distributed points.
 
-    Single precision is enough to choose among them.
+    In Chebyshev polynomials, single precision is enough to choose among them.
     """
+    space, family = equation.space, equation.family
     count = CANDIDATES * len(space) + 200
     candidates = np.cos(np.pi * rng.random((count, space.shape[1])))
-    pivots = lapack.sgetrf(vandermonde(candidates, space, np.float32), overwrite_a=1)[1]
+    if family is Family.CHEBYSHEV and equation.span is None:
+        pivots = lapack.sgetrf(family.vandermonde(candidates, space, np.float32), overwrite_a=1)[1]
+    else:
+        values = family.vandermonde(candidates, space)
+        pivots = lapack.dgetrf(values if equation.span is None else values @ equation.span)[1]
     order = list(range(count))
     for i, j in enumerate(pivots):
         order[i], order[j] = order[j], order[i]
-    return candidates[order[: len(space)]]
+    return candidates[order[: len(pivots)]]
 
 
 def sample(equation: Equation, matrix: sparse.csc_array, points: Array) -> SampledEquation:
@@ -60,19 +66,21 @@ def sample(equation: Equation, matrix: sparse.csc_array, points: Array) -> Sampl
     both = sparse.hstack([matrix[:, columns], sparse.csc_array(equation.offset[:, None])]).T.tocsr()
     values = np.empty((len(points), len(columns) + 1), order="F")
     for rows in batches(len(points), len(equation.space)):
-        values[rows] = (both @ vandermonde(points[rows], equation.space).T).T
+        values[rows] = (both @ equation.family.vandermonde(points[rows], equation.space).T).T
     blocks = tuple(_block(block, points) for block in equation.blocks)
     return SampledEquation(points, columns, values[:, :-1], values[:, -1], blocks)
 
 
 def _block(block: Block, points: Array) -> SampledBlock:
-    weight = block.weight(points)
+    vandermonde = block.family.vandermonde
+    weight = vandermonde(points, block.weight.exponents) @ block.weight.coefficients
     values = vandermonde(points, block.basis) * np.sqrt(np.abs(weight))[:, None]
     q, r = linalg.qr(values, mode="economic", overwrite_a=True, check_finite=False)
     return SampledBlock(np.asfortranarray(q.T), r, np.sign(weight) if weight.min() < 0 else None)
 
 
-def moments(space: Integers, points: Array, weights: Array) -> Array:
-    """The moments of T_space under signed point masses."""
+def moments(equation: Equation, points: Array, weights: Array) -> Array:
+    """The moments of the equation's space under signed point masses."""
+    space, vandermonde = equation.space, equation.family.vandermonde
     parts = batches(len(points), len(space))
     return np.sum([weights[rows] @ vandermonde(points[rows], space) for rows in parts], axis=0)
