@@ -119,14 +119,15 @@ def gram_blocks(identity: Identity, flips: Integers) -> tuple[Block, ...]:
 class Reduction:
     """`sdp` with its symmetry used: even unknowns, split blocks, and no mirror-image identities.
 
-    The multipliers of equalities follow the kept unknowns in y.
+    The multipliers of equalities follow the kept unknowns in y. For each equation, `quotients` has
+    their bases and their columns.
     """
 
     def __init__(self, sdp: Sdp, symmetry: Symmetry) -> None:
         self._sdp, self._symmetry = sdp, symmetry
         self._kept = np.flatnonzero(_even(sdp.labels, symmetry.flips))
         self._indices = symmetry.representatives()
-        self._free: list[list[tuple[Integers, slice]]] = []
+        self.quotients: list[list[tuple[Integers, slice]]] = []
         width = len(self._kept)
         for index in self._indices:
             identity, bases = sdp.identities[index], []
@@ -135,9 +136,9 @@ class Reduction:
                 leading = h.exponents[np.abs(h.coefficients).argmax()]
                 basis = basis[_even(basis + leading, symmetry.stabiliser(index))]
                 bases.append((basis, slice(width, width := width + len(basis))))
-            self._free.append(bases)
+            self.quotients.append(bases)
         equations = (
-            self._equation(*pair, width) for pair in zip(self._indices, self._free, strict=True)
+            self._equation(*pair, width) for pair in zip(self._indices, self.quotients, strict=True)
         )
         cost = np.r_[sdp.cost[self._kept], np.zeros(width - len(self._kept))]
         self.reduced = BlockSdp(cost, tuple(equations))
@@ -166,7 +167,9 @@ class Reduction:
             blocks = zip(equation.blocks, solution.factors[number], strict=True)
             own = Multipliers(
                 tuple(Squares(block.generator, block.basis, factor) for block, factor in blocks),
-                tuple(Series(basis, solution.y[columns]) for basis, columns in self._free[number]),
+                tuple(
+                    Series(basis, solution.y[columns]) for basis, columns in self.quotients[number]
+                ),
             )
             for flip, images in zip(flips, self._symmetry.images, strict=True):
                 image = images[index]

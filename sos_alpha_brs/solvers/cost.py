@@ -83,7 +83,7 @@ def cost_of(program: Program, solver: str = SAMPLED) -> Cost:
     return _cost(sizes, width, solver)
 
 
-def check_blocks(sdp: BlockSdp, solver: str) -> None:
+def cost_of_blocks(sdp: BlockSdp, solver: str) -> Cost:
     sizes = [
         _Size(
             len(e.space),
@@ -92,12 +92,7 @@ def check_blocks(sdp: BlockSdp, solver: str) -> None:
         )
         for e in sdp.equations
     ]
-    check_room(
-        _cost(sizes, len(sdp.cost), solver).memory,
-        machine.free_memory(),
-        "the problem",
-        "Lower its degrees",
-    )
+    return _cost(sizes, len(sdp.cost), solver)
 
 
 def check_fits(program: Program, solver: str, what: str) -> None:

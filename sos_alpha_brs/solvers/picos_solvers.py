@@ -37,6 +37,15 @@ def mosek_complaint() -> str | None:
     return None
 
 
+def usable_solvers() -> list[str]:
+    """PICOS's solvers that can run here, the likeliest to succeed first."""
+    installed = [name for name in picos.available_solvers() if name != "mskfsn"]
+    names = dict.fromkeys(
+        name for name in ("mosek", "cvxopt", "qics", *installed) if name in installed
+    )
+    return [name for name in names if name != "mosek" or not mosek_complaint()]
+
+
 def check_available(name: Any) -> str:
     """The name, if that solver can run here."""
     solver = choice("solver", name, ("sampled", *SDP_SOLVERS))

@@ -18,23 +18,32 @@ from ..assembly.rank import independent_columns
 from ..assembly.symmetry import no_symmetry
 from ..errors import InputError, InputTypeError
 from ..polynomials.exponents import Caps
+from ..polynomials.frame import Frame
 from ..polynomials.series import Series
 from ..programs.description import Multipliers
 from ..solvers import machine
 from ..solvers.cost import check_room
 from ..solvers.picos_model import pose
 from ..solvers.picos_solvers import mosek_complaint
+from .identities import Polynomials
 
 _MARK = "_quadratic_module"
 
 
 @dataclass(frozen=True)
 class Statement:
-    """`identity` has one axis for each of `symbols`, and one column for each of `unknowns`."""
+    """`identity` has one axis for each of `symbols`, and one column for each of `unknowns`.
+
+    It is in Chebyshev polynomials on the box of `frame`, which holds the region if `bounded`.
+    `polynomials` say the same exactly. A statement without them is part of a certificate.
+    """
 
     identity: Identity
     symbols: tuple[Any, ...]
     unknowns: tuple[Any, ...]
+    frame: Frame
+    bounded: bool = True
+    polynomials: Polynomials | None = None
 
 
 class Attachment:
@@ -51,6 +60,7 @@ class Attachment:
         )
         self._reduction = Reduction(sdp, no_symmetry(sdp))
         (self.equation,) = self._reduction.reduced.equations
+        (self.quotients,) = self._reduction.quotients
         # Redundant equalities would give multipliers that cancel each other, and a rank error.
         free = self.equation.matrix[:, width:]
         self.free_columns = independent_columns(free, np.zeros(free.shape[1]))[0]

@@ -57,7 +57,8 @@ class LiouvilleProgram:
             for k in range(caps.count())
         )
         statements = [
-            Statement(own, self.symbols, self._unknowns) for own in lower(program).identities
+            Statement(own, self.symbols, self._unknowns, self._scaled.frame)
+            for own in lower(program).identities
         ]
         self._attachments = attach(problem, name, statements)
 

@@ -19,12 +19,15 @@ from ..model import symbolic
 from ..model.sets import SemialgebraicSet, Set, check_decided
 from ..polynomials import exact
 from ..polynomials.enclosure import Encloser, Enclosure
+from ..polynomials.exact import Exact
 from ..polynomials.exponents import Caps
 from ..polynomials.series import Series
 from ..programs.degree import MAX_DEGREE
 from ..programs.description import Constraint, Program, Term, Witness
 from . import affine
 from .attachment import Statement, attach, attachments, check_problem, check_size, fresh_name
+from .coordinates import Coordinates
+from .identities import Polynomials
 from .multipliers import Multiplier
 from .regions import place
 
@@ -124,6 +127,9 @@ class ModuleConstraint:
         ]
         self._scale = next((size for size in sizes if size), exact.rational(1))
         self._weights = [exact.norm(g) or exact.rational(1) for g in inequalities]
+        self._equality_weights = [
+            max(map(abs, h.numerator.coeffs()), default=0) for h in equalities
+        ]
         self._region = (
             tuple(
                 g / weight if g else g + 1
@@ -142,8 +148,34 @@ class ModuleConstraint:
         lowered = identity(
             entries, constant, len(factors), next(generators), next(generators), caps
         )
-        statement = Statement(lowered, self._symbols, tuple(self._parts)[1:])
+        unknowns, own = tuple(self._parts)[1:], self._in_monomials(parts, region)
+        statement = Statement(lowered, self._symbols, unknowns, self._frame, self._bounded, own)
         (self._attachment,) = attach(problem, fresh_name(problem, "module"), [statement])
+
+    def _in_monomials(self, parts: Mapping[Any, Any], region: Set) -> Polynomials:
+        """The same identity in the user's variables."""
+        origin = Coordinates.about([0.0] * len(self._symbols)).frame
+        encloser = Encloser(len(self._symbols), origin.values(self._symbols), "expr")
+
+        def polynomial(expr: Any) -> Exact:
+            """Where irrational constants cancel, they leave a trace within their enclosure's error."""
+            part = encloser(expr)
+            noise = part.error * 2 ** (self._degree + 1)
+            terms = {row: value for row, value in part.numerator.terms() if abs(value) > noise}
+            return part.numerator.context().from_dict(terms)
+
+        constant, *factors = (
+            polynomial(parts.get(k, sp.S.Zero)) / self._scale for k in self._parts
+        )
+        inequalities = zip(map(polynomial, self._inequalities), self._weights, strict=True)
+        equalities = zip(map(polynomial, region.equalities), self._equality_weights, strict=True)
+        return Polynomials(
+            constant,
+            dict(enumerate(factors)),
+            tuple(g / weight if g else g + 1 for g, weight in inequalities),
+            tuple(h / weight for h, weight in equalities if weight),
+            self._scale,
+        )
 
     @property
     def degree(self) -> int:

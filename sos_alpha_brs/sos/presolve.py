@@ -1,97 +1,174 @@
-"""From a reading to a well-scaled program with no linear equalities, and back."""
+"""From an expansion to what a solver needs, and back.
+
+A solver gets blocks that are as small as sparsity allows, numbers near 1, no linear equalities, and
+independent unknowns. A mistake here can fail the check, and can do no more.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from ..assembly.blocks import Solution
-from ..assembly.lowering import Sdp
-from ..errors import SolverError
-from ..polynomials.exponents import Array
+from ..assembly.blocks import BlockSdp, BlockSolution, Equation
+from ..polynomials.exponents import Array, Integers, Mask
 from ..polynomials.series import Series
-from .reading import Reading
-
-
-def _sizes(matrix: sparse.sparray, axis: int) -> Array:
-    """The largest entry of each row or column, or 1 where there is none."""
-    if not matrix.shape[axis] or not matrix.shape[1 - axis]:
-        return np.ones(matrix.shape[1 - axis])
-    sizes = abs(matrix).max(axis=axis).toarray().ravel()
-    return np.where(sizes > 0, sizes, 1.0)
+from .conic.checks import Units
+from .conic.program import ConicProgram, Point
+from .elimination import Elimination, largest
+from .expansion import Expansion
+from .scales import Scales, size_of_weight
 
 
 class Presolve:
-    """The reading's y is `base + span @ z`, for the unknowns z of `sdp`."""
+    """`sdp` is `expansion.reduced` in the given scales, with `cost` as its objective.
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
-        base, span = self._solve_equalities()
-        shifted = [
-            replace(
-                own,
-                matrix=sparse.csr_array(own.matrix @ span),
-                offset=own.offset + own.matrix @ base,
-            )
-            for own in reading.identities
-        ]
-        # Attachments come scaled, and keep the scale that the trace penalty was chosen for.
-        self._scales = [1.0] * len(reading.attachments) + [
-            max(np.abs(own.offset).max(), 1e-8 * abs(own.matrix).sum()) if own.offset.any() else 1.0
-            for own in shifted[len(reading.attachments) :]
-        ]
-        stacked = sparse.vstack(
-            [own.matrix / scale for own, scale in zip(shifted, self._scales, strict=True)]
-        )
-        unit = sparse.diags_array(1 / _sizes(stacked, 0))
-        self._base, self._span = base, span @ unit
-        identities = tuple(
-            replace(
-                own, matrix=sparse.csr_array(own.matrix @ unit / scale), offset=own.offset / scale
-            )
-            for own, scale in zip(shifted, self._scales, strict=True)
-        )
-        labels = np.zeros((span.shape[1], reading.size), dtype=np.int64)
-        for own in identities:  # an unknown follows the sign of a basis element that it multiplies
-            entries = own.matrix.tocoo()
-            order = np.argsort(np.abs(entries.data))
-            fresh = order[~labels[entries.col[order]].any(axis=1)]
-            labels[entries.col[fresh]] = own.rows[entries.row[fresh]]
-        self.sdp = Sdp(self._span.T @ reading.cost, labels, identities)
+    `units` are those scales. `ray` and `contradiction` are what linear algebra alone suggests: a
+    direction along which the cost falls, and moments that show the equalities to be inconsistent.
+    """
 
-    def _solve_equalities(self) -> tuple[Array, sparse.csr_array]:
-        """Some unknowns in terms of the others. Pivoted QR passes over redundant equalities."""
-        reading = self._reading
-        weights = 1 / _sizes(reading.equalities, 1)
-        rows, levels = sparse.diags_array(weights) @ reading.equalities, reading.levels * weights
-        used = np.unique(rows.indices)
-        unit = 1 / _sizes(rows[:, used], 0)
-        dense, base = rows[:, used].toarray() * unit, np.zeros(reading.width)
-        span = sparse.eye_array(reading.width, format="lil")
-        solved = used[:0]
-        if dense.size:
-            q, r, order = linalg.qr(dense, mode="economic", pivoting=True)
-            rank = int((np.abs(r.diagonal()) > 1e-11 * abs(r[0, 0])).sum())
-            solved, rest, lead = used[order[:rank]], used[order[rank:]], unit[order[:rank]]
-            base[solved] = -lead * linalg.solve_triangular(r[:rank, :rank], q[:, :rank].T @ levels)
-            ties = -linalg.solve_triangular(r[:rank, :rank], r[:rank, rank:])
-            ties[np.abs(ties) < 1e-14] = 0
-            span[np.ix_(solved, rest)] = lead[:, None] * ties / unit[order[rank:]]
-        if (np.abs(rows @ base + levels) > 1e-9 * np.abs(levels).max(initial=0)).any():
-            raise SolverError(
-                "the problem is infeasible: its linear equalities contradict each other"
-            )
-        return base, sparse.csr_array(
-            span.tocsc()[:, np.setdiff1d(np.arange(reading.width), solved)]
+    def __init__(self, expansion: Expansion, scales: Scales, cost: Array) -> None:
+        self._expansion, self._scales = expansion, scales
+        program = self._program = replace(expansion.reduced, cost=cost)
+        active, used, self._groups = _coupled(program)
+        self._rows, self._columns = _multipliers(program, scales.of_rows(expansion), used)
+        self._diagonal = 2 ** -scales.of_elements(expansion)[expansion.live]
+        free = sparse.csr_array(program.free * self._rows[:, None] * self._columns)
+        offset, cost = program.offset * self._rows, cost * self._columns
+        roots = np.sqrt(self._diagonal)[program.pairs].prod(axis=0)
+        grams = sparse.csr_array(program.grams * self._rows[:, None] * roots)
+
+        reached = active & (abs(grams).sum(axis=1) > 0)
+        every = sparse.eye_array(len(offset), format="csr")
+        self._parts: list[tuple[Integers, list[tuple[int, Integers]]]] = []
+        equations, linear = [], [every[np.flatnonzero(active & ~reached)]]
+        for index, own in enumerate(expansion.rows):
+            rows = own.start + np.flatnonzero(reached[own])
+            if len(rows):
+                equation, unreached = self._equation(index, rows, grams[rows])
+                equations.append(equation)
+                linear.append(unreached @ every[rows])
+        self._linear, self._free, self._cost = sparse.vstack(linear).tocsr(), free, cost
+        solved = np.concatenate([np.zeros(0, dtype=np.int64), *(rows for rows, _ in self._parts)])
+        self._solved, self._elimination = (
+            solved,
+            Elimination(
+                self._linear @ free, self._linear @ offset, free[solved], offset[solved], cost
+            ),
+        )
+        base, span = self._elimination.base, self._elimination.span
+        offset, before = offset + free @ base, np.abs(offset).max(initial=0)
+        self._size = 1.0
+        if scales.cost is None:
+            after = np.abs(offset[solved]).max(initial=0)
+            self._size = after if after > 1e-12 * before else before or 1.0
+        self._price = scales.cost or np.abs(span.T @ cost).max(initial=0) or 1.0
+        self.sdp = BlockSdp(
+            span.T @ cost / self._price,
+            tuple(
+                replace(
+                    e, matrix=sparse.csr_array(free[rows] @ span), offset=offset[rows] / self._size
+                )
+                for e, (rows, _) in zip(equations, self._parts, strict=True)
+            ),
+        )
+        self.units = Units(
+            self._size / self._rows,
+            self._size * self._columns,
+            self._size * self._diagonal,
+            float(self._size * self._price),
         )
 
-    def restore(self, solution: Solution) -> Solution:
-        """The reading's y, and the moments of its identities. Only attachments' multipliers are kept."""
-        moments = zip(solution.moments, self._scales, strict=True)
-        return Solution(
-            self._base + self._span @ solution.y,
-            solution.multipliers[: len(self._reading.attachments)],
-            tuple(Series(m.exponents, m.coefficients / scale) for m, scale in moments),
-        )
+    def _equation(
+        self, index: int, rows: Integers, grams: sparse.csr_array
+    ) -> tuple[Equation, sparse.csr_array]:
+        """An identity on `rows`, and the combinations of those rows that no Gram entry reaches."""
+        expansion, axes = self._expansion, self._scales.axes[index]
+        equation, numbers = expansion.equations[index], expansion.blocks[index]
+        assert expansion.live is not None
+        blocks, places = [], []
+        for number, block in enumerate(equation.blocks, numbers.start):
+            basis = block.basis[expansion.live[expansion.program.elements[number]]]
+            groups, powers = self._groups[self._program.elements[number]], block.weight.exponents
+            values = block.weight.coefficients * 2 ** (powers @ axes - size_of_weight(block, axes))
+            for members in (np.flatnonzero(groups == group) for group in np.unique(groups)):
+                blocks.append(replace(block, weight=Series(powers, values), basis=basis[members]))
+                places.append((number, members))
+        self._parts.append((rows, places))
+        space = equation.space[rows - expansion.rows[index].start]
+        # A row that s_0 reaches is independent of the rest. The others may depend on each other.
+        in_first = self._program.pairs[0] < self._program.elements[numbers.start].stop
+        loose = abs(grams) @ in_first == 0
+        values, vectors = np.linalg.eigh((grams[loose] @ grams[loose].T).toarray())
+        null = values <= 1e-14 * values.max(initial=0)
+        every, span = sparse.eye_array(len(rows), format="csr"), None
+        if null.any():
+            reach = every[loose].T @ sparse.csr_array(vectors[:, ~null])
+            span = sparse.csr_array(sparse.hstack([every[~loose].T, reach]))
+        unreached = sparse.csr_array(vectors[:, null].T) @ every[loose]
+        return Equation(space, every, np.zeros(0), tuple(blocks), span), unreached
+
+    @property
+    def ray(self) -> Point | None:
+        if self._elimination.ray is None:
+            return None
+        factors = [np.zeros((side, 0)) for side in self._program.sides]
+        return Point(self._elimination.ray * self._columns, factors)
+
+    @property
+    def contradiction(self) -> Array | None:
+        weights = self._elimination.contradiction
+        return None if weights is None else self._linear.T @ weights * self._rows
+
+    def point(self, solution: BlockSolution, as_ray: bool = False) -> Point:
+        """A point of `expansion.reduced`; or the direction in which it lies."""
+        factors = [np.zeros((side, side)) for side in self._program.sides]
+        for (_, places), own in zip(self._parts, solution.factors, strict=True):
+            for (number, members), factor in zip(places, own, strict=True):
+                factors[number][np.ix_(members, members)] = factor
+        for factor, elements in zip(factors, self._program.elements, strict=True):
+            factor *= np.sqrt(self.units.diagonal[elements, None])
+        y = self._elimination.span @ solution.y * self._size
+        return Point((y if as_ray else y + self._elimination.base) * self._columns, factors)
+
+    def moments(self, solution: BlockSolution, as_ray: bool = False) -> Array:
+        """The solver's, corrected to explain the cost, with those of the linear equalities."""
+        moments = np.zeros(len(self._rows))
+        for (rows, _), own in zip(self._parts, solution.duals, strict=True):
+            moments[rows] = own * self._price
+        cost = self._cost * (not as_ray)
+        moments[self._solved] += self._elimination.correction(cost - self._free.T @ moments)
+        left = cost - self._free.T @ moments
+        return np.asarray((moments + self._linear.T @ self._elimination.weights(left)) * self._rows)
+
+
+def _coupled(program: ConicProgram) -> tuple[Mask, Mask, Integers]:
+    """The rows and unknowns that the data reach, and a group for each basis element.
+
+    All else can be 0 in both the primal and the dual. So each Gram matrix is block diagonal by
+    groups, which covers every sign symmetry.
+    """
+    free, grams, (left, right) = abs(program.free), abs(program.grams), program.pairs
+    count = sum(program.sides)
+    rows = (program.offset != 0) | (free @ (program.cost != 0) > 0)
+    while True:
+        used, linked = (program.cost != 0) | (free.T @ rows > 0), grams.T @ rows > 0
+        links = sparse.coo_array((linked[linked], (left[linked], right[linked])), (count, count))
+        groups = connected_components(links, directed=False)[1]
+        more = rows | (free @ used + grams @ (groups[left] == groups[right]) > 0)
+        if np.array_equal(more, rows):
+            return rows, used, groups
+        rows = more
+
+
+def _multipliers(program: ConicProgram, logs: Array, used: Mask) -> tuple[Array, Array]:
+    """Of all rows, given those of the identities; and of the unknowns, which is 0 if unused."""
+    count, rows = len(logs), 2 ** np.clip(logs, -900, 900)
+    columns = 1 / largest(program.free[:count] * rows[:, None], 0, np.inf)
+    linear = program.free[count:]
+    sizes = largest(linear * columns, 1, 0.0)
+    own = 1 / np.where(sizes > 0, sizes, largest(linear, 1, 1.0))
+    columns = np.where(columns > 0, columns, 1 / largest(linear * own[:, None], 0, 1.0))
+    return np.r_[rows, 1 / largest(linear * columns, 1, 1.0)], columns * used

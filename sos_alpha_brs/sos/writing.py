@@ -1,91 +1,113 @@
-"""A solution of a reading, as values of the user's PICOS variables and duals of their constraints."""
+"""Between a point of a reading, in PICOS's own coordinates, and a PICOS solution."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import cvxopt
 import numpy as np
+import picos
 from scipy import linalg
 
-from ..assembly.blocks import Block, Solution
-from ..polynomials.exponents import Array, Integers, locate
-from ..polynomials.series import Series
-from ..programs.description import Multipliers
-from .attachment import Attachment
-from .reading import Reading, matrix_block
+from ..assembly.blocks import Block
+from ..polynomials.exponents import Array, Integers, Mask
+from .conic.program import Point, factor_of, slices
+from .reading import Reading
 
 
-def _on(series: Series, axes: list[int], space: Integers) -> Array:
-    """The coefficients of a series of the common variables, on `space` in an identity's own."""
-    values = np.zeros(len(space))
-    values[locate(series.exponents[:, axes], space)] = series.coefficients
-    return values
+def _vector(value: Any) -> Array:
+    return np.array(cvxopt.matrix(value), dtype=float).ravel(order="F")
 
 
-def _moment_matrix(block: Block, space: Integers, moments: Array) -> Any:
-    matrix = np.zeros((len(block.basis),) * 2)
-    matrix[np.tril_indices(len(matrix))] = block.gram_map(space).T @ moments
-    return cvxopt.matrix((matrix + matrix.T) / 2)
+def _coordinates(side: int) -> tuple[Integers, Integers, Array]:
+    """PICOS lists a symmetric variable's lower triangle, with √2 off the diagonal."""
+    i, j = np.tril_indices(side)
+    return i, j, np.where(i == j, 1, 2**0.5)
 
 
-def _own_values(
-    attachment: Attachment, axes: list[int], multipliers: Multipliers
-) -> dict[Any, Array]:
-    values = {}
-    for block, variable in zip(attachment.equation.blocks, attachment.posed.grams, strict=True):
-        gram = np.zeros((len(block.basis),) * 2)
-        for squares in multipliers.squares:
-            if squares.generator == block.generator:
-                place = locate(squares.basis[:, axes], block.basis)
-                gram[np.ix_(place, place)] += squares.factor @ squares.factor.T
-        i, j = np.tril_indices(len(gram))
-        values[variable] = gram[i, j] * np.where(i == j, 1, 2**0.5)
-    if attachment.free:  # all the multipliers, refitted by those that were kept as independent
-        identity, matrix = (
-            attachment.statement.identity,
-            attachment.equation.matrix[:, len(attachment.variables) :],
-        )
-        pairs = zip(identity.equalities, multipliers.free, strict=True)
-        every = np.concatenate(
-            [_on(p, axes, identity.caps.quotient(h.exponents).exponents()) for h, p in pairs]
-        )
-        values[attachment.free[0]] = linalg.lstsq(
-            matrix[:, attachment.free_columns].toarray(), matrix @ every
-        )[0]
-    return values
+def _symmetric(side: int, entries: Array) -> Array:
+    matrix, (i, j, _) = np.empty((side, side)), _coordinates(side)
+    matrix[i, j] = matrix[j, i] = entries
+    return matrix
 
 
-def primals_and_duals(
-    reading: Reading, solution: Solution
-) -> tuple[dict[Any, Any], dict[Any, Any]]:
-    """Primals are in PICOS's own coordinates for each variable."""
-    primals = {v: solution.y[first : first + v.dim] for v, first in reading.first.items()}
-    duals: dict[Any, Any] = {}
-    parts = iter(zip(reading.axes, solution.moments, strict=True))
-    for attachment, multipliers in zip(reading.attachments, solution.multipliers, strict=True):
-        (axes, moments), equation = next(parts), attachment.equation
-        primals.update(_own_values(attachment, axes, multipliers))
-        values = _on(moments, axes, equation.space)
-        duals[attachment.posed.equality] = cvxopt.matrix(-values)
-        for cone, block in zip(attachment.posed.cones, equation.blocks, strict=True):
-            duals[cone] = _moment_matrix(block, equation.space, values)
-    for constraint in reading.matrices:
-        (axes, moments), (block, space) = next(parts), matrix_block(constraint.size[0])
-        duals[constraint] = _moment_matrix(block, space, _on(moments, axes, space))
-    for constraint in reading.inequalities:
-        values = np.array([next(parts)[1].coefficients[0] for _ in range(len(constraint))])
-        duals[constraint] = cvxopt.matrix(values, constraint.size)
-    if reading.equations:  # what the other duals leave of the cost
-        left = reading.cost.copy()
-        for own, moments in zip(reading.identities, solution.moments, strict=True):
-            left -= own.matrix.T @ moments.coefficients[locate(own.rows, moments.exponents)]
-        values = (
-            linalg.lstsq(reading.equalities.T.toarray(), left)[0]
-            if reading.width
-            else 0 * reading.levels
-        )
-        ends = np.cumsum([len(constraint) for constraint in reading.equations])
-        for constraint, part in zip(reading.equations, np.split(values, ends[:-1]), strict=True):
-            duals[constraint] = cvxopt.matrix(part, constraint.size)
-    return {variable: values.tolist() for variable, values in primals.items()}, duals
+def _moment_matrix(block: Block, space: Integers, moments: Array) -> Array:
+    i, j, _ = _coordinates(len(block.basis))
+    return _symmetric(len(block.basis), block.gram_map(space).T @ moments / np.where(i == j, 1, 2))
+
+
+def primals_of(reading: Reading, point: Point) -> dict[Any, list[float]]:
+    primals = {v: point.y[first : first + v.dim] for v, first in reading.first.items()}
+    blocks = slices([len(identity.home.blocks) for identity in reading.identities])
+    for identity, own in zip(reading.identities, blocks, strict=True):
+        for gram, factor in zip(identity.grams, point.factors[own], strict=False):
+            i, j, weights = _coordinates(len(factor))
+            primals[gram] = (factor @ factor.T)[i, j] * weights
+    for attachment, identity in zip(reading.attachments, reading.identities, strict=False):
+        if attachment.free:  # all the multipliers, refitted by those that were kept as independent
+            matrix = attachment.equation.matrix[:, len(attachment.variables) :]
+            every = np.concatenate([point.y[columns] for _, columns in identity.quotients])
+            kept = matrix[:, attachment.free_columns].toarray()
+            primals[attachment.free[0]] = linalg.lstsq(kept, matrix @ every)[0]
+    return {variable: values.tolist() for variable, values in primals.items()}
+
+
+def _linear(reading: Reading) -> list[tuple[Any, float]]:
+    return [(constraint, 1.0) for constraint in (*reading.inequalities, *reading.equations)]
+
+
+def _parts(constraints: Sequence[tuple[Any, float]], first: int) -> list[tuple[Any, float, slice]]:
+    """Each constraint, its sign and its rows."""
+    rows = slices([first, *(len(constraint) for constraint, _ in constraints)])[1:]
+    return [(*pair, own) for pair, own in zip(constraints, rows, strict=True)]
+
+
+def duals_of(reading: Reading, moments: Array) -> dict[Any, Any]:
+    duals, parts, first = {}, [], 0
+    for identity in (own for own in reading.identities if own.cones):
+        space = identity.home.space
+        for cone, block in zip(identity.cones, identity.home.blocks, strict=True):
+            duals[cone] = cvxopt.matrix(_moment_matrix(block, space, moments[first:][: len(space)]))
+        parts += _parts(identity.equalities, first)
+        first += len(space)
+    for constraint, sign, rows in (*parts, *_parts(_linear(reading), first)):
+        duals[constraint] = cvxopt.matrix(sign * moments[rows], constraint.size)
+    return duals
+
+
+def point_of(reading: Reading, solution: picos.Solution) -> Point:
+    y, factors = np.zeros(reading.width), []
+    for variable, first in reading.first.items():
+        y[first : first + variable.dim] = _vector(solution.primals[variable])
+    for attachment, identity in zip(reading.attachments, reading.identities, strict=False):
+        for variable in attachment.free:
+            first = identity.quotients[0][1].start
+            y[first + attachment.free_columns] = _vector(solution.primals[variable])
+    for identity in reading.identities:
+        home = identity.home
+        for number, block in enumerate(home.blocks):
+            side, weights = len(block.basis), _coordinates(len(block.basis))[2]
+            if identity.grams:
+                entries = _vector(solution.primals[identity.grams[number]]) / weights
+            else:
+                entries = (home.matrix @ y + home.offset) / weights**2
+            factors.append(factor_of(_symmetric(side, entries)))
+    return Point(y, factors)
+
+
+def moments_of(reading: Reading, solution: picos.Solution) -> tuple[Array, Mask]:
+    """The moments, and the rows for which the solution has none, such as a variable's bounds."""
+    count = sum(len(identity.home.space) for identity in reading.identities) + len(reading.levels)
+    moments, duals, parts, first = np.full(count, np.nan), solution.duals or {}, [], 0
+    for identity in (own for own in reading.identities if own.cones):
+        size, side = len(identity.home.space), len(identity.home.blocks[0].basis)
+        if not identity.equalities and duals.get(identity.cones[0]) is not None:
+            matrix = _vector(duals[identity.cones[0]]).reshape(side, side)
+            moments[first : first + size] = matrix[np.tril_indices(side)]
+        parts += _parts(identity.equalities, first)
+        first += size
+    for constraint, sign, rows in (*parts, *_parts(_linear(reading), first)):
+        if duals.get(constraint) is not None:
+            moments[rows] = sign * _vector(duals[constraint])
+    return np.nan_to_num(moments), np.isnan(moments)

@@ -79,7 +79,7 @@ class Step:
         a, b = (min(1.0, length) for length in self._lengths(predictor))
         moves = list(zip(spectra, predictor.blocks, self._dual_moves(predictor), strict=True))
         ahead = sum(dense.inner(_moved(v, a, dx), _moved(v, b, ds)) for v, dx, ds in moves)
-        target = (ahead / point.gap) ** 3 * point.gap / sum(map(len, spectra))
+        target = max(ahead / point.gap, 1e-4) ** 3 * point.gap / sum(map(len, spectra))
         blocks = [
             block + _unmultiplied(v, np.diag(np.full(len(v), target)) - dense.product(dx, ds))
             for block, (v, dx, ds) in zip(blocks, moves, strict=True)
@@ -156,6 +156,8 @@ class Step:
             for old, its in tried:
                 overlap = dense.inner(effect, its) / dense.inner(its, its)
                 fix, effect = fix.plus(old, -overlap), effect - overlap * its
+            if not effect.any():
+                break
             weight = -dense.inner(left, effect) / dense.inner(effect, effect)
             direction, left = direction.plus(fix, weight), left + weight * effect
             tried.append((fix, effect))

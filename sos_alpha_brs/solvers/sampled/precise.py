@@ -43,9 +43,8 @@ def follow_path(sdp: BlockSdp, settings: Settings, penalty: float) -> Iterates:
             stop = "interrupted"
         except np.linalg.LinAlgError:
             pass  # rounding has ended the run
-        return Iterates(
-            **{name: sampled.solution(point) for name, point in kept.items()}, stop=stop
-        )
+        solutions = {point: sampled.solution(point) for point in set(kept.values())}
+        return Iterates(**{name: solutions[point] for name, point in kept.items()}, stop=stop)
 
 
 def _iterate(
@@ -60,8 +59,8 @@ def _iterate(
         size = np.abs(point.y).max(initial=1)
         dual_residual = np.abs(step.dual).max(initial=0) + point.shortfall
         # To first order, this is how far the gap and the two residuals can each move the value.
-        error = point.gap + step.residual * (1 + mass) + dual_residual * size
-        error = error if cost.any() else step.residual
+        reducible, rounding = point.gap + dual_residual * size, step.residual * (1 + mass)
+        error = reducible + rounding if cost.any() else step.residual
         if not np.isfinite(error + mass):
             return
         if settings.watch:
@@ -73,6 +72,8 @@ def _iterate(
             kept["nearest"], least = point, error
         if error <= settings.gap or max(mass, size) > _DIVERGED:
             return
+        if reducible < min(1e-3 * rounding, 1e-6 * abs(value)):
+            return  # the residual is rounding by now, and more steps will not lower it
         floor = settings.gap / 100
         progress = np.array(
             [error, step.residual + floor, dual_residual + floor, 1 / (mass + size)]
