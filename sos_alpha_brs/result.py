@@ -19,6 +19,7 @@ from .alpha.polynomial import Polynomial, outer_polynomial
 from .alpha.verification import verify_findings
 from .arguments import choice, flag, real, whole
 from .errors import InputError, LooseBoundWarning
+from .model import aliases, symbolic
 from .model.points import read_points
 from .model.reweighting import measure_within
 from .model.scaling import SIDES
@@ -93,7 +94,7 @@ class Result:
         Each may put at most `tail_mass` (by default the model's) outside the values that were solved
         for. That mass counts toward `upper` only.
         """
-        found = self._findings
+        found, parameters = self._findings, symbolic.keyed("parameters", parameters, groups=True)
         cells = [node.cell for node in found.root.leaves()]
         return Result(
             replace(
@@ -134,12 +135,12 @@ class Result:
     @property
     def states(self) -> tuple[Any, ...]:
         """The states, in the order of the columns of a point."""
-        return self._findings.system.states
+        return aliases.original(self._findings.system.states)
 
     @property
     def parameters(self) -> dict[Any, Any]:
         """The parameters, and the distributions that the bounds are for."""
-        return self._findings.measure.parameters
+        return {aliases.original(x): law for x, law in self._findings.measure.parameters.items()}
 
     @property
     def v(self) -> Polynomial:

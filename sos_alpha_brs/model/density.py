@@ -15,10 +15,11 @@ from ..polynomials.enclosure import Encloser, interval
 from ..polynomials.exponents import Array, Integers
 from ..polynomials.frame import Frame
 from ..polynomials.series import ROUNDING, Series
-from . import symbolic
+from . import aliases, sets, symbolic
 from .laws import Law
 from .positivity import negative_part
 from .sets import Box, Set, check_decided, cuts, read_side
+from .shapes import is_set, read_bounded
 
 _GRID_CELLS = 2**18
 _BOUNDARY_CELLS = 2**19
@@ -36,8 +37,9 @@ class PolynomialDensity:
         self._expr = symbolic.polynomial("PolynomialDensity expr", expr)
         symbols = symbolic.in_order(self._expr.free_symbols)
         self._support: Any
-        if isinstance(support, Set):
-            self._support, symbols = support, support.symbols
+        if is_set(support):
+            shape = read_bounded("PolynomialDensity support", support)
+            self._support, symbols = sets.original(shape), shape.symbols
         else:
             self._support = read_side("PolynomialDensity support", support)
             if len(symbols) > 1:
@@ -51,7 +53,7 @@ class PolynomialDensity:
     @property
     def expr(self) -> Any:
         """The polynomial as given, not normalised."""
-        return self._expr
+        return aliases.original(self._expr)
 
     @property
     def support(self) -> Any:
@@ -77,7 +79,8 @@ class DensityLaw(Law):
         support = source.support
         if not isinstance(support, Set):
             support = Box({symbols[0]: support})
-        used = {*source.expr.free_symbols, *support.symbols}
+        support, expr = sets.aliased(support), symbolic.expression(name, source.expr)
+        used = {*expr.free_symbols, *support.symbols}
         symbolic.check_known(name, used, symbols, "its own parameters")
         if support.equalities or set(support.extent) != set(symbols):
             raise InputError(
@@ -90,7 +93,7 @@ class DensityLaw(Law):
         self.high = np.array([exact.above(high[1]) for _, high in sides])
         self.frame = Frame(tuple((low[0], high[1]) for low, high in sides))
         encloser = Encloser(len(symbols), self.frame.values(symbols), name)
-        part, walls = encloser(source.expr), [encloser(g) for g in cuts(support)]
+        part, walls = encloser(expr), [encloser(g) for g in cuts(support)]
         region = [exact.normalised(wall.numerator) for wall in walls]
         primitive = polynomial = exact.normalised(part.numerator)
         negative = negative_part(polynomial, region)

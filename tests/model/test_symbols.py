@@ -11,7 +11,16 @@ import sympy as sp
 from scipy import stats
 from sympy.physics.mechanics import dynamicsymbols
 
-from sos_alpha_brs import Ball, Box, Error, SemialgebraicSet, UncertainBRS, load, plots
+from sos_alpha_brs import (
+    Ball,
+    Box,
+    Error,
+    PolynomialDensity,
+    SemialgebraicSet,
+    UncertainBRS,
+    load,
+    plots,
+)
 from sos_alpha_brs.model import aliases
 
 t, s, a = sp.symbols("t s a")
@@ -50,7 +59,7 @@ def test_each_kind_is_a_state_and_a_parameter(x, rate, tmp_path):
         pickle.loads(pickle.dumps(result)),
         copy.deepcopy(result),
     ):
-        assert twin.w.symbols == (x, rate)
+        assert twin.w.symbols == (*twin.states, *twin.parameters) == (x, rate)
         assert np.array_equal(twin.upper(STARTS), upper)
     value = result.w.as_expr().subs({x: 0.25, rate: 0.125})
     assert float(value) == pytest.approx(result.w({rate: 0.125, x: 0.25}))
@@ -94,6 +103,21 @@ def test_a_speed_is_a_state_and_time_is_inferred():
     ax.figure.canvas.draw()
     assert len(plots.calibration(result, 0.5, points=2, samples=2).patches) == 1
     plt.close("all")
+
+
+def test_densities_and_new_laws_take_any_variable(tmp_path):
+    """On the triangle, the density 6 b gives P(b + c <= r) = r**3."""
+    b, c = column
+    density = PolynomialDensity(b, (b >= 0) & (c >= 0) & (b + c <= 1))
+    assert (density.expr, density.support.symbols) == (b, (b, c))
+    result = UncertainBRS({q: b + c}, {column: density}, abs(q) <= 2, q <= 0, 1).solve(4)
+    result.save(tmp_path / "r.brs")
+    assert 1 / 8 <= load(tmp_path / "r.brs").upper(-0.5) < 0.2
+    other = result.with_parameters({b: PolynomialDensity(b, (0, 1)), c: 0})
+    assert list(other.parameters) == [b, c]
+    assert 1 / 4 <= other.upper(-0.5) < 0.35
+    with pytest.raises(Error, match="must lie within"):
+        result.with_parameters({b: stats.uniform(0, 2), c: 0})
 
 
 def test_a_sum_over_elements_is_written_out():
