@@ -18,6 +18,7 @@ from ..assembly.lowering import columns_of, lower
 from ..brs import UncertainBRS
 from ..certificate.margin import certify
 from ..errors import InputTypeError
+from ..model import aliases
 from ..model.scaling import scaled
 from ..polynomials.exact import to_sympy
 from ..polynomials.series import Series
@@ -57,7 +58,7 @@ class LiouvilleProgram:
             for k in range(caps.count())
         )
         statements = [
-            Statement(own, self.symbols, self._unknowns, self._scaled.frame)
+            Statement(own, job.system.symbols, self._unknowns, self._scaled.frame)
             for own in lower(program).identities
         ]
         self._attachments = attach(problem, name, statements)
@@ -65,7 +66,7 @@ class LiouvilleProgram:
     @property
     def symbols(self) -> tuple[Any, ...]:
         """The variables of v: time, the states, the parameters."""
-        return self._job.system.symbols
+        return aliases.original(self._job.system.symbols)
 
     @functools.cached_property
     def volume(self) -> Any:

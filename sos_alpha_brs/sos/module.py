@@ -15,7 +15,7 @@ from ..arguments import show, whole
 from ..assembly.lowering import identity
 from ..certificate.margin import deficits
 from ..errors import InputError, InputTypeError
-from ..model import symbolic
+from ..model import aliases, sets, symbolic
 from ..model.sets import SemialgebraicSet, Set, check_decided
 from ..polynomials import exact
 from ..polynomials.enclosure import Encloser, Enclosure
@@ -58,7 +58,7 @@ def add_module_constraint(
             "Use a SymPy symbol here, and problem.sym_to_var(symbol) wherever PICOS needs it"
         )
     polynomial = symbolic.expression("expr", expr)
-    shape = (
+    shape = sets.aliased(
         region if isinstance(region, Set) else SemialgebraicSet([] if region is None else region)
     )
     listed = (
@@ -72,7 +72,7 @@ def add_module_constraint(
         raise InputError(
             f"with no region, variables= must list the polynomial's variables; got none for {show(expr)}"
         )
-    if both := [x for x in symbols if x in problem._sym_var_map]:
+    if both := [x for x in symbols if aliases.original(x) in problem._sym_var_map]:
         raise InputError(
             f"a variable of the region must not be a decision variable too; got {both}"
         )
@@ -80,7 +80,7 @@ def add_module_constraint(
     symbolic.check_known(
         "expr", (x for x in polynomial.free_symbols if x.name in names), symbols, "variables"
     )
-    parts = affine.split(polynomial, symbols)
+    parts = {aliases.original(key): own for key, own in affine.split(polynomial, symbols).items()}
     for part in parts.values():
         symbolic.polynomial("expr", part)
     return ModuleConstraint(problem, parts, shape, symbols, degree)
@@ -186,7 +186,7 @@ class ModuleConstraint:
     def generators(self) -> tuple[Any, ...]:
         """What each of `multipliers` multiplies: 1, then the region's inequalities, then the product
         of each pair of linear bounds on one variable."""
-        return (sp.S.One, *self._inequalities)
+        return aliases.original((sp.S.One, *self._inequalities))
 
     @functools.cached_property
     def multipliers(self) -> list[SOSConstraint]:
@@ -194,7 +194,7 @@ class ModuleConstraint:
         posed, blocks = self._attachment.posed, self._attachment.equation.blocks
         scales = (exact.nearest(self._scale / weight) for weight in (1, *self._weights))
         return [
-            Multiplier(cone, gram, block.basis, self._symbols, self._frame, scale)
+            Multiplier(cone, gram, block.basis, aliases.original(self._symbols), self._frame, scale)
             for cone, gram, block, scale in zip(
                 posed.cones, posed.grams, blocks, scales, strict=True
             )

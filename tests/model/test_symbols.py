@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import sympy as sp
 from scipy import stats
+from SumOfSquares import SOSProblem
 from sympy.physics.mechanics import dynamicsymbols
 
 from sos_alpha_brs import (
@@ -20,6 +21,7 @@ from sos_alpha_brs import (
     UncertainBRS,
     load,
     plots,
+    sos,
 )
 from sos_alpha_brs.model import aliases
 
@@ -118,6 +120,20 @@ def test_densities_and_new_laws_take_any_variable(tmp_path):
     assert 1 / 4 <= other.upper(-0.5) < 0.35
     with pytest.raises(Error, match="must lie within"):
         result.with_parameters({b: stats.uniform(0, 2), c: 0})
+
+
+@pytest.mark.parametrize(("x", "bound"), [(q, vector[1]), (vector[0], a)], ids=str)
+def test_module_constraints_take_any_variable(x, bound):
+    problem = SOSProblem()
+    constraint = sos.add_module_constraint(problem, x - bound, Box({x: (-1, 1)}), degree=2)
+    problem.set_objective("max", problem.sym_to_var(bound))
+    assert sos.solve(problem).value == pytest.approx(-1, abs=1e-5)
+    assert constraint.generators == (1, (x + 1) * (1 - x))
+    assert constraint.multipliers[0].get_sos_decomp().has(x)
+    assert float(constraint.multipliers[0].pexpect(x)) == pytest.approx(-1, abs=1e-3)
+    program = sos.add_liouville(SOSProblem(), drift(x, k), 2)
+    assert program.symbols[1:] == (x, k)
+    assert program.w.has(x)
 
 
 def test_a_sum_over_elements_is_written_out():
