@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from collections.abc import Mapping
@@ -159,12 +160,16 @@ def piece_of(
     return Piece(certificate, replace(report, share=share), moments)
 
 
+@functools.cache
+def _constants(size: int) -> Witness:
+    return Witness({"v": Series.constant(size, 0), "w": Series.constant(size, 1)}, {})
+
+
 def undecided(job: Job, status: str) -> Piece:
     """A piece that rules nothing out: v = 0 and w = 1. No program is built, so it costs no time.
 
     Its margins are far above the rounding that a check of these constants can find.
     """
-    size = len(job.system.symbols)
-    witness = Witness({"v": Series.constant(size, 0), "w": Series.constant(size, 1)}, {})
+    witness = _constants(len(job.system.symbols))
     certificate = Certificate(job.side, job.cell, job.degree, {}, witness, 1e-30, 1e-12)
     return Piece(certificate, Report(job.solver, job.objective, status))

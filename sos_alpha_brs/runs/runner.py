@@ -221,5 +221,4 @@ class Runner:
                             self._lost(job, gone, done)
                         return
             finally:
-                for future in () if workers.gone else pending:
-                    future.cancel()
+                workers.cancel(list(pending))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import threading
+from collections.abc import Sequence
 from concurrent import futures
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,8 @@ from ..solvers import machine
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_FEW = 100
 
 
 class Workers:
@@ -42,6 +46,19 @@ class Workers:
         return (
             f"the Dask client {'has lost its cluster' if status == 'connecting' else 'is closed'}"
         )
+
+    def cancel(self, pending: Sequence[futures.Future[Any]]) -> None:
+        """Dask takes a round trip for each, so a long list is left to a thread that nobody waits for."""
+
+        def each() -> None:
+            for future in pending:
+                if not self.gone:
+                    future.cancel()
+
+        if self.client is None or len(pending) <= _FEW:
+            each()
+        else:
+            threading.Thread(target=each, daemon=True).start()
 
     def room(self, jobs: int) -> float:
         """The bytes that each of so many jobs can count on, given how many run side by side."""
