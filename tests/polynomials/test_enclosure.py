@@ -23,7 +23,7 @@ def enclose(expr, region=()):
 @pytest.mark.parametrize(
     "expr",
     [
-        sp.atan2(y, x + 1) + sp.sinc(y),
+        sp.atan2(x, 2) + sp.sinc(y),
         sp.sin(3 * x * y) / (x + 1) + sp.pi * y / (y**2 + 1),
         sp.tanh(sp.sin(y) + x),
         sp.sqrt(x**2 + y**2 + 1),

@@ -11,7 +11,7 @@ from scipy import stats
 
 from sos_alpha_brs import Ball, Box, InputError, SemialgebraicSet, UncertainBRS
 from sos_alpha_brs.model.scaling import scaled
-from sos_alpha_brs.polynomials import exact, subdivision, taylor
+from sos_alpha_brs.polynomials import deferral, exact, subdivision, taylor
 from sos_alpha_brs.polynomials.series import Series
 from sos_alpha_brs.programs.fits import choose_fits, stand_in
 from tests.models import LINE, SQUARE, drift, theta, x, y, z
@@ -143,10 +143,19 @@ def test_a_singularity_in_the_domain_or_on_its_edge_is_refused(f, domain):
         model(f, domain)
 
 
+@SLOW
 def test_parts_that_move_together_keep_a_function_smooth():
     """Taken one at a time, the parts would let the root's argument fall to -0.7."""
     field, points, true = sampled(sp.sqrt(0.3 + x * y - sp.sin(x) * y), SQUARE)
     fit = choose_fits(field, 4)[0]
+    assert np.abs(fit(points) - true).max() <= fit.error < 0.025
+
+
+def test_a_search_that_runs_out_leaves_the_question_to_the_composed_field(monkeypatch):
+    monkeypatch.setattr(deferral, "_CELLS", 0)
+    field, points, true = sampled(sp.sqrt(2 + 2 * x * y - 2 * sp.sin(x / 4) * y * 4), SQUARE)
+    fit = choose_fits(field, 4)[0]
+    assert not field.smooth
     assert np.abs(fit(points) - true).max() <= fit.error < 0.025
 
 
@@ -182,6 +191,7 @@ def test_bounds_on_a_disc_are_useful_and_hold():
     result.verify(exact=True)
 
 
+@SLOW
 @pytest.mark.parametrize("f", [sp.atan2(theta, 2 + theta), sp.sinc(6 * theta - 4) / 2], ids=str)
 def test_bounds_hold_for_a_function_of_the_parameter(f):
     result, at = drift(LAW, dynamics={x: f}).solve(4, inner=True), np.linspace(-0.9, 0.9, 19)

@@ -1,6 +1,7 @@
 """Results and a checkpoint with fitted dynamics, as version 0.1.0 wrote them. Never regenerate them."""
 
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import sympy as sp
 
 import sos_alpha_brs
 from sos_alpha_brs import Box, SemialgebraicSet, UncertainBRS
+from sos_alpha_brs.model.field import Numerator
 from tests.models import x, y
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -23,12 +25,27 @@ def check(result, name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "simplex")) for n in BOUNDS]
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "steep")) for n in BOUNDS]
 )
 def test_a_saved_result_verifies_and_keeps_its_bounds(name):
     result = sos_alpha_brs.load(FIXTURES / f"{name}.brs")
     result.verify(exact=True)
     check(result, name)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(n, marks=[pytest.mark.slow] * (n != "box"))
+        for n in BOUNDS
+        if n != "nearly_linear"
+    ],
+)
+def test_the_composed_field_alone_confirms_a_saved_remainder(name, monkeypatch):
+    """The other proofs usually do, but need not."""
+    monkeypatch.setattr(Numerator, "series", lambda *_: iter(()))
+    monkeypatch.setattr(Numerator, "distance", lambda *_: math.inf)
+    check(sos_alpha_brs.load(FIXTURES / f"{name}.brs"), name)
 
 
 def test_a_saved_checkpoint_is_resumed(tmp_path):
