@@ -23,7 +23,14 @@ from tests.models import LINE, drift, grid, phi, solved, theta, x
 
 POINTS = grid(53, 1).ravel()
 EVERY = [*KINDS, *JOINT]
-SOLVED = [pytest.param(name, marks=[] if name == "made" else pytest.mark.slow) for name in EVERY]
+
+
+def quick(names, *chosen):
+    """The names as cases, all slow but for those chosen."""
+    return [pytest.param(name, marks=[] if name in chosen else pytest.mark.slow) for name in names]
+
+
+SOLVED = quick(EVERY, "made")
 
 
 def model(name):
@@ -65,7 +72,19 @@ def reloaded(result, path):
     return load(path)
 
 
-@pytest.mark.parametrize("name", EVERY)
+@pytest.mark.parametrize(
+    "name",
+    quick(
+        EVERY,
+        "new class",
+        "heights",
+        "own pdf",
+        "array",
+        "weighted kde",
+        "joint samples",
+        "joint kde",
+    ),
+)
 def test_every_kind_is_right_and_the_same_after_copying_and_saving(name, tmp_path):
     result = reweighted(name)
     check(found := bounds(result), name, 0.2)
@@ -76,13 +95,15 @@ def test_every_kind_is_right_and_the_same_after_copying_and_saving(name, tmp_pat
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_masses_are_tight_lower_bounds_and_samples_follow_them(name):
+def test_masses_are_tight_lower_bounds_that_survive_pickling(name):
     (make, cdf), rng = KINDS[name], np.random.default_rng(0)
     measure, (low, high) = (
         Measure({theta: make()}),
         np.sort(rng.uniform(-0.7, 0.7, (2, 999)), axis=0),
     )
     excess = measure.mass(low[:, None], high[:, None]) - (cdf(high) - cdf(low))
+    again = pickle.loads(pickle.dumps(measure)).mass(low[:, None], high[:, None])
+    assert np.array_equal(again - (cdf(high) - cdf(low)), excess)
     assert excess.min() > -1e-11
     assert excess.max() <= measure.error + 1e-14
     assert (measure.sample(rng, 3000) <= low).mean(axis=0) == pytest.approx(cdf(low), abs=0.04)
@@ -90,7 +111,7 @@ def test_masses_are_tight_lower_bounds_and_samples_follow_them(name):
 
 @pytest.fixture(
     scope="module",
-    params=["fork", *(pytest.param(k, marks=pytest.mark.slow) for k in ("spawn", "dask"))],
+    params=quick(["fork", "spawn", "dask"], "fork"),
 )
 def workers(request):
     if request.param == "dask":
@@ -199,7 +220,7 @@ def test_parameters_are_usable_and_changing_them_changes_nothing():
     assert (table.pdf(1.25), table.ppf(0.25), table.mean()) == pytest.approx((1.5, 1, 7 / 6))
 
 
-@pytest.mark.parametrize("name", ["kde", "array", *JOINT])
+@pytest.mark.parametrize("name", quick(["kde", "array", *JOINT], "correlated"))
 def test_all_that_a_result_does(name):
     result, cdf = reweighted(name), (KINDS | JOINT)[name][1]
     truth = cdf(1 - POINTS) - cdf(-POINTS)
