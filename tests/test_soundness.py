@@ -176,7 +176,11 @@ class RandomModel:
         face = self.faces[rng.integers(len(self.faces))]
         circle = sum(s**2 for s in self.states) - (sp.Rational(1, 2) + c / 2) ** 2
         h = [-face, -face, a + c * b - c / 2, circle][kind]
-        rim = [(b - c) * rng.choice([-1, 1]), (b + 0.5) * (0.625 - b)][: rng.integers(3) * (a != b)]
+        if kind < 2 and len(h.free_symbols) > 1:  # a curved face spans y, and maybe not x
+            a, b = self.states
+        rim = [(b - c / 2) * rng.choice([-1, 1]), (b + 0.5) * (0.625 - b)][
+            : rng.integers(3) * (a != b)
+        ]
         if kind < 2 and rim:  # the gate must meet the face
             rim = [rim[-1] if h.free_symbols != {b} else a + 0.25]
         units = dict(zip(self.states, self.plain, strict=True))
