@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 import tracemalloc
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -157,6 +158,25 @@ def plug_in(degree: int) -> Figures:
     )[1]
     report, solve = timed(lambda: sos.solve(problem))
     return {"build": build, "solve": solve, "mean of w": report.value / 4}
+
+
+def stating() -> Figures:
+    from .statements import seconds_to_state
+
+    return seconds_to_state()
+
+
+def random_programs(count: int) -> Figures:
+    """How `sos.solve` ends on programs with planted answers, and whether it is ever wrong."""
+    from tests.sos.programs import judge
+
+    tally: Counter[str] = Counter(wrong=0)
+    for seed in range(1000, 1000 + count):
+        program, status, solver, fault = judge(seed)
+        scale = "well" if program.well_scaled else "badly"
+        tally[f"{scale} scaled, {status}" + f" by {solver}" * (solver != "sampled")] += 1
+        tally["wrong"] += bool(fault)
+    return dict(sorted(tally.items()))
 
 
 def peer(name: str, degree: int) -> Figures:

@@ -92,6 +92,14 @@ def test_plug_in(measure):
     assert measure("plug_in", 8)["mean of w"] == pytest.approx(0.7710, abs=2e-3)
 
 
+def test_random_programs(measure):
+    assert measure("random_programs", 500)["wrong"] == 0
+
+
+def test_stating(measure):
+    assert max(measure("stating").values()) < 3
+
+
 @pytest.mark.parametrize(("name", "width"), [("van_der_pol", 0.01), ("dubins", 0.001)])
 def test_refine(measure, name, width):
     assert measure("refine", name, width)["width"] <= width
