@@ -28,7 +28,8 @@ class SampledSdp:
             key = (space.shape, space.tobytes(), equation.family, id(equation.span))
             if key not in chosen:
                 chosen[key] = sampling.unisolvent_points(equation, rng)
-            sampled.append(sampling.sample(equation, equation.matrix.tocsc()[:, kept], chosen[key]))
+            matrix = equation.matrix.tocsc()[:, kept]
+            sampled.append(sampling.sample(equation, matrix, chosen[key], settings.check_time))
             sampled[-1].offset[:] /= size
         self.newton = Newton(sampled, len(kept))
         self.newton.flops += sum(

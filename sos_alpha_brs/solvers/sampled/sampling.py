@@ -6,6 +6,7 @@ matrix has rank one. The vectors of a block are the columns of one matrix.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,15 +61,21 @@ def unisolvent_points(equation: Equation, rng: np.random.Generator) -> Array:
     return candidates[order[: len(pivots)]]
 
 
-def sample(equation: Equation, matrix: sparse.csc_array, points: Array) -> SampledEquation:
+def sample(
+    equation: Equation, matrix: sparse.csc_array, points: Array, check_time: Callable[[], None]
+) -> SampledEquation:
     """`equation` at `points`, with `matrix` in place of its own."""
     columns = np.flatnonzero(np.diff(matrix.indptr))
     both = sparse.hstack([matrix[:, columns], sparse.csc_array(equation.offset[:, None])]).T.tocsr()
     values = np.empty((len(points), len(columns) + 1), order="F")
     for rows in batches(len(points), len(equation.space)):
+        check_time()
         values[rows] = (both @ equation.family.vandermonde(points[rows], equation.space).T).T
-    blocks = tuple(_block(block, points) for block in equation.blocks)
-    return SampledEquation(points, columns, values[:, :-1], values[:, -1], blocks)
+    blocks = []
+    for block in equation.blocks:
+        check_time()
+        blocks.append(_block(block, points))
+    return SampledEquation(points, columns, values[:, :-1], values[:, -1], tuple(blocks))
 
 
 def _block(block: Block, points: Array) -> SampledBlock:
