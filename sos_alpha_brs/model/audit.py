@@ -7,6 +7,7 @@ the better of the two is used, or the gap between them becomes an allowance.
 from __future__ import annotations
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from .piecewise import Bracket, Function, Piecewise
 LAST_DIGITS = 2e-14
 """An error this small is within what every bound already gives up for a distribution function."""
 _GROSS = 1e-3
-"""A larger gap is no rounding or quadrature, but a mistake in the distribution."""
+"""A larger gap is no rounding or quadrature, but a mistake in one of the two functions."""
 _OCTAVES = 2.0 ** np.r_[-12:8, 8:66:2]
 
 
@@ -56,6 +57,12 @@ class Cdf:
         if within.any():
             least[within], most[within] = self.inside(points[within])
         return least, most
+
+    @property
+    def width(self) -> float:
+        """About how far apart the bounds get."""
+        least, most = self(self.marks)
+        return float(np.fmax.reduce(most - least, initial=0))
 
 
 @contextlib.contextmanager
@@ -136,7 +143,17 @@ def audited(cdf: Function, pdf: Function | None, low: float, high: float, trust_
         return formula(cdf, low, high, table.edges, 2 * gap)
     if abs(1 - table.levels[-1]) > _GROSS:  # that is no density, so it says nothing of the formula
         return replace(exact, marks=marks)
-    raise UnsoundError(f"a cdf that is the integral of its pdf; they differ by {gap:.2g}")
+    return _either(exact, Cdf.of_table(_at_most_one(table), low, high))
+
+
+def _either(first: Cdf, second: Cdf) -> Cdf:
+    """Bounds that hold whichever of the two is right."""
+
+    def inside(points: Array) -> tuple[Array, Array]:
+        ends = np.array([*first(points), *second(points)])
+        return np.fmin.reduce(ends), np.fmax.reduce(ends)
+
+    return Cdf(inside, second.low, second.high, second.marks)
 
 
 def _scaled(table: Piecewise, total: float, more: float = 0.0) -> Piecewise:
@@ -145,22 +162,45 @@ def _scaled(table: Piecewise, total: float, more: float = 0.0) -> Piecewise:
 
 
 def _at_most_one(table: Piecewise) -> Piecewise:
-    """A tiny excess may lie anywhere, and is allowed for. A larger one is a rounded constant."""
+    """An excess may be a rounded constant, or may lie anywhere. Both are allowed for."""
     total = max(1.0, float(table.levels[-1]))
-    return _scaled(table, total, min(total - 1, 1e-9))
+    return _scaled(table, total, total - 1)
+
+
+def tabulated(cdf: Cdf) -> Piecewise:
+    """The table of a distribution function."""
+
+    def misses(table: Piecewise, points: Array) -> Array:
+        (least, most), (below, above) = cdf(points), table.bracket(points)
+        return np.asarray(np.maximum(least - above, below - most))
+
+    edges = np.unique(np.r_[cdf.marks, cdf.low, cdf.high].clip(cdf.low, cdf.high))
+    build = functools.partial(piecewise.from_cdf, cdf)
+    table = cdf.table or piecewise.rechecked(build, misses, edges[np.isfinite(edges)])
+    if not max(table.missing, table.allowances.max()) < 0.02 + 4 * cdf.width:
+        raise UnsoundError("a distribution function that rises from 0 to 1")
+    return table
+
+
+def _integral(pdf: Function, edges: Array) -> Piecewise:
+    def misses(table: Piecewise, points: Array) -> Array:
+        values, fitted = pdf(points), table.density(points)
+        return np.asarray((np.abs(values - fitted) - 1e-7 * fitted) * np.gradient(points))
+
+    return piecewise.rechecked(lambda own: piecewise.from_pdf(pdf, own)[0], misses, edges)
 
 
 def integrated(pdf: Function, low: float, high: float) -> Cdf:
-    """The integral of a density. Finer and finer grids look for mass that is still missing."""
-    table, _ = piecewise.from_pdf(pdf, grid(low, high))
+    """The integral of a density. Finer and finer grids look for what keeps its total from 1."""
+    table = _integral(pdf, grid(low, high))
     for parts in (16, 512):
-        if table.missing > 1e-9:
-            finer, _ = piecewise.from_pdf(pdf, grid(low, high, parts))
-            table = finer if finer.missing < 0.9 * table.missing else table
+        if (miss := abs(1 - table.levels[-1])) > 1e-9:
+            finer = _integral(pdf, grid(low, high, parts))
+            table = finer if abs(1 - finer.levels[-1]) < 0.9 * miss else table
     total = float(table.levels[-1])
     if table.allowances[0] > _GROSS:
         raise UnsoundError("a pdf that is nowhere negative, and smooth enough to integrate")
-    if not 0.99 < total < 1 + _GROSS:
+    if not 0.5 < total < 1 + _GROSS:
         raise UnsoundError(f"a pdf that integrates to 1 on its support; {total:.6g} was found")
     return Cdf.of_table(_at_most_one(table), low, high)
 

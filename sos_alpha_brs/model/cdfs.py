@@ -14,7 +14,7 @@ from scipy import stats
 
 from ..polynomials.exponents import Array
 from ..polynomials.series import ROUNDING
-from . import audit, recipes
+from . import audit, recipes, stable
 from .audit import LAST_DIGITS, Cdf
 from .piecewise import Function
 from .recipes import Distribution
@@ -29,7 +29,13 @@ def cdf_of(source: Distribution) -> Cdf:
     kind, (low, high) = recipes.kind_of(source), map(float, source.support())
     if kind and recipes.is_frozen(source):
         family, shapes, loc, scale = recipes.standard_form(source)
-        return _shifted(_of_family(family, shapes), float(loc), float(scale), low, high)
+        if form := recipes.stable_form(family):
+            alpha, beta = map(float, shapes)
+            offset = stable.offset(form, alpha, beta, float(scale))
+            base = _shifted(stable.standard(alpha, beta), offset, 1, -np.inf, np.inf)
+        else:
+            base = _of_family(family, shapes)
+        return _shifted(base, float(loc), float(scale), low, high)
     if isinstance(source, stats.rv_continuous):
         return _of_family(source, ())
     if kind in ("Normal", "StandardNormal"):
@@ -114,10 +120,6 @@ def _audited(family: Distribution, shapes: tuple[float, ...]) -> Cdf:
         return audit.formula(cdf, low, high, edges, rounding * (rounding > LAST_DIGITS))
     if name in _TEST_STATISTICS:
         return audit.formula(cdf, low, high, audit.marks_of(cdf, low, high), _TEST_STATISTICS[name])
-    if name == "levy_stable":
-        raise audit.UnsoundError(
-            "a cdf that can be trusted; SciPy's for levy_stable is off by 2e-3"
-        )
     if name in _CDF_BY_QUADRATURE or not recipes.defines(family, "cdf"):
         return audit.integrated(pdf, low, high)
     has_pdf = recipes.defines(family, "pdf")

@@ -101,7 +101,7 @@ class DensityLaw(Law):
             scale = exact.nearest(max(map(abs, part.numerator.coeffs())))
             raise InputError(
                 f"{name} must not be negative on its support; {symbolic.readable(source.expr)} "
-                f"reaches {negative.seen * scale:.3g}"
+                + (f"reaches {negative.seen * scale:.3g}" if negative.seen else "changes sign")
             )
         self._cuts = [exact.to_series(g) for g in region]
         self.is_box = not region

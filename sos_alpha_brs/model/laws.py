@@ -152,7 +152,8 @@ class Discrete(Law):
     def distribution(self) -> Distribution:
         if self.recipe is not None:
             return recipes.rebuilt(self.recipe)
-        if abs(self._totals[-1] - 1) > 1e-9:
+        cut = self.low[0] < self.atoms[0] or self.high[0] > self.atoms[-1]
+        if cut or self.allowance or abs(self._totals[-1] - 1) > 1e-9:  # SciPy's would claim more
             return self
         return stats.rv_discrete(values=(self.atoms.copy(), self.masses.copy()))
 

@@ -72,10 +72,9 @@ class Measure:
         if len(set(named)) < len(named) or not all(keys):
             raise InputError(f"parameters must name each symbol once; got {show(list(parameters))}")
         self.symbols = tuple(named) if order is None else order
-        self.factors: list[tuple[list[int], Law]] = [
-            ([self.symbols.index(s) for s in key], read_law(key, source))
-            for key, source in zip(keys, parameters.values(), strict=True)
-        ]
+        self.factors: list[tuple[list[int], Law]] = []
+        for key, source in zip(keys, parameters.values(), strict=True):
+            self.factors.append(([self.symbols.index(s) for s in key], read_law(key, source)))
         self.error = sum(law.error for _, law in self.factors)
 
     def __len__(self) -> int:

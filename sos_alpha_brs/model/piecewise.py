@@ -25,6 +25,8 @@ _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _FROM_VALUES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _FEWEST_FLOATS = 512
 """On a panel with fewer floats than this, the nodes would collide."""
+_PROBES = 2**14
+"""The points, about evenly spread in mass, at which a finished table is checked."""
 _NOISE = 1e-9
 """A relative error below this that halving does not reduce is the function's own rounding."""
 
@@ -146,6 +148,22 @@ def _refined(fit: Callable[[Array, Array], _Panels], edges: Array, budget: int) 
         noisy = ((after < _NOISE) & (after > np.tile(before, 2) / 3)).reshape(2, -1).all(axis=0)
         halves.done[np.tile(noisy, 2)] = True
         panels, budget = _Panels.joined([panels[order[count:]], halves]), budget - 2 * count
+
+
+def rechecked(
+    build: Callable[[Array], Piecewise], misses: Callable[[Piecewise, Array], Array], edges: Array
+) -> Piecewise:
+    """A table can converge and yet step over a narrow feature. So it is checked between its nodes,
+    and built again with an edge wherever `misses`, in units of mass, is more than noise."""
+    table = build(edges)
+    for _ in range(3):
+        levels = np.linspace(table.levels[0], table.levels[-1], _PROBES + 2)[1:-1]
+        points = np.interp(levels, table.levels, table.edges)
+        missed = points[misses(table, points) > 1e-13]
+        if not len(missed):
+            break
+        table = build(edges := np.union1d(edges, missed[:: 1 + len(missed) // 512]))
+    return table
 
 
 def from_cdf(cdf: Bracket, edges: Array) -> Piecewise:

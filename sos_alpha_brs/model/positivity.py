@@ -20,6 +20,8 @@ from ..polynomials.series import INFLATE, ROUNDING
 
 _FLOOR = 1e-13
 """A value this far below zero, relative to the polynomial's size, is more than floats explain."""
+_PLAIN = 1e-9
+"""A factor that gets this far to both sides of zero has no root that was meant to lie on a wall."""
 _DEPTH = 30
 """The most halvings along one axis."""
 _FLOATS = 2**18
@@ -30,7 +32,8 @@ _WORK = 2**23
 
 @dataclass(frozen=True)
 class NegativePart:
-    """`integral` bounds that of max(0, -p). `seen` is a value below zero that p is proved to reach."""
+    """`integral` bounds that of max(0, -p). `seen` is a value below zero that p is proved to reach,
+    or 0 if only its sign there is known."""
 
     integral: float
     seen: float | None = None
@@ -39,17 +42,26 @@ class NegativePart:
 def negative_part(polynomial: Exact, region: Sequence[Exact]) -> NegativePart:
     """Of `polynomial` over {region >= 0}. Factor by factor where that works, as squares drop out."""
     constant, factors = polynomial.factor()
-    sign, integral = 1 if constant >= 0 else -1, 0.0
+    sign, integral, swings = 1 if constant >= 0 else -1, 0.0, []
     for factor in (factor for factor, power in factors if power % 2):
+        depth = math.inf
         for own in (1, -1):
             if (part := _of_factor(own * factor, region)).seen is None:
                 break
+            depth = min(depth, -part.seen)
         else:
-            return _by_halving(polynomial, region)
+            swings.append(depth / exact.above(exact.norm(factor)))
+            continue
         sign *= own
         if part.integral:
             integral += part.integral * exact.above(exact.norm(polynomial / factor))
-    return NegativePart(integral * INFLATE) if sign > 0 else _by_halving(polynomial, region)
+    if sign > 0 and not swings:
+        return NegativePart(integral * INFLATE)
+    whole = _by_halving(polynomial, region)
+    # If one factor alone changes sign, so does p, however small the others keep it.
+    if whole.seen is None and len(swings) == 1 and swings[0] > _PLAIN and integral < _FLOOR:
+        return NegativePart(math.inf, 0.0)
+    return whole
 
 
 def _of_factor(factor: Exact, region: Sequence[Exact]) -> NegativePart:

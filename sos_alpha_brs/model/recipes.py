@@ -45,7 +45,7 @@ def kind_of(source: Distribution) -> str:
     """The name of its class if that is SciPy's, and otherwise nothing."""
     kind = type(source)
     # A class made by `make_distribution` may say that it is from `abc`.
-    return kind.__name__ if kind.__module__.startswith(("scipy.", "abc")) else ""
+    return kind.__name__ if kind.__module__.partition(".")[0] in ("scipy", "abc") else ""
 
 
 def inner(source: Distribution) -> Distribution:
@@ -63,10 +63,10 @@ def arguments(source: Distribution) -> dict[str, Any]:
     return dict(source._original_parameters)
 
 
-def histogram(source: Distribution) -> tuple[Array, Array, bool | None]:
-    """The values, the edges and the `density` that an `rv_histogram` was given."""
+def histogram(source: Distribution) -> tuple[Array, Array]:
+    """The values and the edges that an `rv_histogram` was given."""
     values, edges = (np.array(part, dtype=float) for part in source._histogram)
-    return values, edges, source._density
+    return values, edges
 
 
 def defines(family: Distribution, method: str) -> bool:
@@ -96,9 +96,16 @@ def wrapped_family(source: Distribution) -> Distribution | None:
 
 
 def is_scipys(family: Distribution) -> bool:
-    """Whether it is the family that SciPy has under its name."""
+    """Whether it is the family that SciPy has under its name, with no function replaced."""
     named: Any = vars(stats).get(getattr(family, "name", ""))
-    return isinstance(named, _FAMILIES) and type(family) is type(named)
+    if not (isinstance(named, _FAMILIES) and type(family) is type(named)):
+        return False
+    return not {"pdf", "pmf", "cdf"} & {name.lstrip("_") for name in vars(family)}
+
+
+def stable_form(family: Distribution) -> str | None:
+    """The parameterization of `levy_stable`, which is a setting and no argument. Otherwise None."""
+    return family.parameterization if type(family) is type(stats.levy_stable) else None
 
 
 def recipe_of(source: Distribution) -> Recipe | None:
@@ -123,6 +130,10 @@ def _recipe(source: Distribution) -> Recipe:
         return _histogram_recipe(source)
     if hasattr(source, "xk"):
         return {"values": as_text(source.xk), "masses": as_text(source.pk)}
+    if form := stable_form(source):
+        if form != "S1":  # a reader that knows of no forms would take it for SciPy's default
+            raise LookupError
+        return {"family": "levy_stable", "form": form}
     if is_scipys(source):
         return {"family": source.name}
     if kind == "Mixture":
@@ -143,7 +154,7 @@ def _recipe(source: Distribution) -> Recipe:
 
 
 def _histogram_recipe(source: Distribution) -> Recipe:
-    values, edges, _ = histogram(source)
+    values, edges = histogram(source)
     for tolerance in (0, 1e-6):  # SciPy may have worked in single precision
         for density in (False, True):
             with np.errstate(all="ignore"):
@@ -166,6 +177,10 @@ def rebuilt(recipe: Recipe) -> Distribution:
     keywords = {name: as_floats(value) for name, value in recipe.get("kwds", {}).items()}
     if "frozen" in recipe:
         return rebuilt(recipe["frozen"])(*map(as_floats, recipe["args"]), **keywords)
+    if "form" in recipe:
+        family = type(stats.levy_stable)(name="levy_stable")
+        family.parameterization = recipe["form"]
+        return family
     if "family" in recipe:
         return _family(recipe["family"])
     if "counts" in recipe:

@@ -16,16 +16,10 @@ from scipy import stats
 from ..arguments import show
 from ..errors import InputError, InputTypeError
 from ..polynomials.exponents import Array
-from . import recipes
 from .joint_samples import JointSamples
 from .kernels import Kernels
 from .laws import Discrete, Law
 from .recipes import Distribution
-
-_EITHER = (
-    "Say which with stats.rv_histogram((values, edges), density=False) for counts, "
-    "or density=True for heights"
-)
 
 
 def is_sequence(source: object) -> bool:
@@ -42,6 +36,8 @@ def _numbers(source: Any) -> Array | None:
     """A copy as floats, if it is an array of real numbers. Masked entries become NaN."""
     try:
         array = np.asanyarray(source)
+        if array.dtype.kind == "m":  # NumPy counts a duration as an integer, in a hidden unit
+            return None
         real = array.dtype.kind in "iuf" or all(
             isinstance(entry, numbers.Number | sp.Expr) and not isinstance(entry, bool | complex)
             for entry in array.flat
@@ -74,10 +70,10 @@ def samples_law(name: str, source: Any, symbols: Sequence[Any]) -> Law:
             f"or it could be ranges or a covariance; got {show(source)}. If these are samples, "
             "give each row twice"
         )
-    if getattr(source, "name", None) in ("count", "proportion") and hasattr(source, "index"):
+    if summary := _summary(source, rows):
         raise InputError(
-            f"{name} must be samples, and a Series named {source.name!r} may be their "
-            "value_counts(). Give the samples themselves, or its .to_numpy() if these are they"
+            f"{name} must be samples, and this {type(source).__name__} could be {summary}. If these "
+            "are samples, give its .to_numpy()"
         )
     if not (np.abs(rows) < 1e300).all():
         raise InputError(f"{name} must be finite samples, with no NaN; got {show(source)}")
@@ -85,6 +81,22 @@ def samples_law(name: str, source: Any, symbols: Sequence[Any]) -> Law:
         return JointSamples(rows)
     atoms, counts = np.unique(rows, return_counts=True)
     return Discrete(atoms, counts / len(rows), (atoms[0], atoms[-1]))
+
+
+def _summary(source: Any, rows: Array) -> str | None:
+    """What else than samples a Series or a data frame may hold, going by its labels."""
+    if not hasattr(source, "iloc") or len(rows) < 2:
+        return None
+    if hasattr(source, "columns"):
+        if set(source.index) == set(source.columns):
+            return "a covariance; for that, use stats.multivariate_normal"
+        if list(source.index[:3]) in (["count", "mean", "std"], ["min", "max"], ["mean", "std"]):
+            return "statistics of samples"
+    elif source.name in ("count", "proportion"):
+        return "their value_counts()"
+    elif rows.min() >= 0 and abs(rows.sum() - 1) < 1e-9:
+        return "the probabilities of its index; for those, use stats.rv_discrete(values=...)"
+    return None
 
 
 def _in_order(name: str, source: Any, symbols: Sequence[Any]) -> Any:
@@ -110,7 +122,7 @@ def histogram(name: str, pair: Any) -> Distribution:
             f"(counts, edges), with one more edge than counts. Got {show(pair)}. For values and "
             "their probabilities, use stats.rv_discrete(values=...)"
         )
-    _check_bins(name, values, edges)
+    check_bins(name, values, edges)
     area, heights = values @ np.diff(edges), False
     if not _is_even(edges) and np.asarray(pair[0]).dtype.kind not in "iu" and abs(area - 1) < 0.02:
         counts = (values % 1 == 0).all() or abs(values.sum() - 1) < 1e-6
@@ -118,7 +130,9 @@ def histogram(name: str, pair: Any) -> Distribution:
         if heights == counts and not _is_even(edges, 1e-6):
             raise InputError(
                 f"{name} must be a histogram that can be read in one way only; on its uneven bins, "
-                f"{show(pair[0])} could be counts or the heights of a density. {_EITHER}"
+                f"{show(pair[0])} could be counts or the heights of a density. Say which with "
+                "stats.rv_histogram((values, edges), density=False) for counts, or density=True "
+                "for heights"
             )
     return stats.rv_histogram((values, edges), density=heights)
 
@@ -127,27 +141,13 @@ def _is_even(edges: Array, tolerance: float = 1e-13) -> bool:
     return bool(np.ptp(np.diff(edges)) <= tolerance * np.diff(edges).max())
 
 
-def _check_bins(name: str, values: Array, edges: Array) -> None:
+def check_bins(name: str, values: Array, edges: Array) -> None:
     finite = np.isfinite(values).all() and np.isfinite(edges).all()
     if not (finite and (values >= 0).all() and values.sum() > 0 and (np.diff(edges) > 0).all()):
         raise InputError(
             f"{name} must be a histogram with rising edges and counts that are at least 0 and "
             f"not all 0; got {show((values, edges))}"
         )
-
-
-def check_histogram(name: str, source: Distribution) -> None:
-    """With `density` unset, SciPy guesses. On uneven bins its guess must be plainly right."""
-    values, edges, density = recipes.histogram(source)
-    _check_bins(name, values, edges)
-    if density is None and not _is_even(edges, 1e-6):
-        masses = np.diff(source.cdf(edges))
-        as_given = (values, values * np.diff(edges))
-        if not any(np.allclose(masses, own, rtol=0, atol=1e-6) for own in as_given):
-            raise InputError(
-                f"{name} must be an rv_histogram with density= set, since its bins are uneven; "
-                f"{show(values)} could be counts or heights. {_EITHER}"
-            )
 
 
 def ecdf_law(name: str, function: Any) -> Discrete:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,10 +11,10 @@ import numpy as np
 from scipy import stats
 
 from ..arguments import real, show
-from ..errors import Error, InputError, InputTypeError
+from ..errors import Error, InputError, InputTypeError, LooseBoundWarning
 from ..polynomials.exponents import Array
 from ..polynomials.series import ROUNDING
-from . import audit, piecewise, recipes, samples, symbolic
+from . import audit, recipes, samples, symbolic
 from .cdfs import cdf_of
 from .continuous import Interpolated, Named, TableDistribution, scipy_quantile
 from .density import DensityLaw, PolynomialDensity
@@ -23,6 +24,8 @@ from .recipes import Distribution, Recipe
 from .sets import Set
 
 _MOST_ATOMS = 10**6
+_LOOSE = 5e-3
+"""An allowance that shows in the bounds."""
 
 
 def read_law(symbols: Sequence[Any], source: Any) -> Law:
@@ -80,7 +83,7 @@ def _of_kernels(name: str, kernels: Kernels, size: int) -> Law:
 def _of_scipy(name: str, source: Distribution) -> Law:
     try:
         with audit.quietly():
-            return _read_scipy(name, source)
+            law, allowance = _read_scipy(name, source)
     except Error:
         raise
     except audit.UnsoundError as error:
@@ -90,14 +93,24 @@ def _of_scipy(name: str, source: Distribution) -> Law:
             f"{name} must be a distribution that SciPy can evaluate; {show(source)} raised "
             f"{type(error).__name__}: {error}"
         ) from error
+    if allowance > _LOOSE:
+        warnings.warn(
+            f"The distribution function of {name} is known only to {allowance:.2g}, as when a cdf "
+            "disagrees with its own pdf or pmf, or a pdf does not integrate to 1. The bounds allow "
+            f"for that. Got {show(source)}",
+            LooseBoundWarning,
+            stacklevel=6,
+        )
+    return law
 
 
-def _read_scipy(name: str, given: Distribution) -> Law:
+def _read_scipy(name: str, given: Distribution) -> tuple[Law, float]:
+    """The law, and about how uncertain its distribution function is."""
     if isinstance(family := getattr(given, "dist", given), stats.rv_histogram):
-        samples.check_histogram(name, family)
+        samples.check_bins(name, *recipes.histogram(family))
     source = _with_floats(name, given)
     if (value := _only_value(source, given)) is not None:
-        return Known(symbolic.number(name, value))
+        return Known(symbolic.number(name, value)), 0.0
     low, high = _support(name, source)
     recipe = _faithful_recipe(source, low, high)
     law: Discrete | Named | Interpolated
@@ -108,21 +121,15 @@ def _read_scipy(name: str, given: Distribution) -> Law:
         raise InputError(f"{name} must have a support of some width; got ({low}, {high})")
     elif recipe is not None:
         law = Named(recipe)
-        _ = law.cdf  # refuse an unsound one here and now
     else:
-        cdf = cdf_of(source)
-        table = cdf.table or piecewise.from_cdf(cdf, _with_ends(cdf.marks, low, high))
-        law = Interpolated(table, (low, high))
-        if not max(table.missing, table.allowances.max()) < 0.02:
-            raise audit.UnsoundError("a distribution function that rises from 0 to 1")
+        law = Interpolated(audit.tabulated(cdf_of(source)), (low, high))
         law.origin = type(getattr(source, "dist", source)).__name__
-    law.remember(source, law.quantile(np.array([0.13, 0.47, 0.89])))
-    return law
-
-
-def _with_ends(marks: Array, low: float, high: float) -> Array:
-    edges = np.unique(np.r_[marks, low, high].clip(low, high))
-    return np.asarray(edges[np.isfinite(edges)])
+    law.remember(source, points := law.quantile(np.array([0.13, 0.47, 0.89])))
+    if isinstance(law, Discrete):
+        return law, law.allowance
+    least, most = law.bracket(np.linspace(points[0], points[-1], 17)[1:-1])
+    missing = law.table.missing if isinstance(law, Interpolated) else 0.0
+    return law, float((most - least).max()) + missing
 
 
 def _with_floats(name: str, source: Distribution) -> Distribution:
@@ -218,10 +225,10 @@ def _discrete(name: str, source: Distribution) -> Discrete:
             f"{name} must have its mass on at most {_MOST_ATOMS} points, one apart, with none "
             f"negative; those near its median hold {masses.sum():.6g}"
         )
-    return Discrete(atoms, masses, (low, high), _allowance(name, source, atoms, masses))
+    return Discrete(atoms, masses, (low, high), _allowance(source, atoms, masses))
 
 
-def _allowance(name: str, source: Distribution, atoms: Array, masses: Array) -> float:
+def _allowance(source: Distribution, atoms: Array, masses: Array) -> float:
     """What the masses earn, from how they miss a total of 1 and the distribution function."""
     totals, (low, high) = np.cumsum(masses), source.support()
     cut = (atoms[0] > low and masses[0] > 1e-25) or (atoms[-1] < high and masses[-1] > 1e-25)
@@ -231,11 +238,8 @@ def _allowance(name: str, source: Distribution, atoms: Array, masses: Array) -> 
         family = recipes.wrapped_family(source)
     if family is None or recipes.defines(family, "cdf"):
         probes = np.unique(np.searchsorted(totals, np.linspace(0.001, 0.989, 33)))
-        gap = max(
-            gap, np.ptp(source.cdf(atoms[probes] + 0.5 * bool(atoms[0] % 1)) - totals[probes])
-        )
-    if not gap < 1e-2:
-        raise InputError(
-            f"{name} must have a cdf that is the sum of its pmf; they differ by {gap:.2g}"
-        )
-    return 4 * float(gap) if gap > audit.LAST_DIGITS + (masses > 0).sum() * ROUNDING / 4 else 0.0
+        errors = source.cdf(atoms[probes] + 0.5 * bool(atoms[0] % 1)) - totals[probes]
+        gap = max(gap, np.ptp(np.r_[errors, errors[:1] * (atoms[0] > low)]))
+    if gap <= audit.LAST_DIGITS + (masses > 0).sum() * ROUNDING / 4:
+        return 0.0
+    return min(1.0, 4 * float(gap))

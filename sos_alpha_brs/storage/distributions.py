@@ -6,7 +6,6 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ..errors import LooseBoundWarning
 from ..model import audit, recipes
@@ -36,14 +35,18 @@ def describe_measure(
 
 
 def _key(law: Law, low: float, high: float, arrays: Arrays) -> dict[str, Any] | None:
-    """Checkpoints name a distribution that has no recipe by its own cdf at these very points."""
-    if not isinstance(law, Interpolated) or law.origin is None:
+    """How checkpoints name a law, where that is not as files hold it.
+
+    Allowances and settings are left out, since no certificate depends on them. A continuous
+    distribution with no exact recipe is named by its own cdf at these very points.
+    """
+    if law.recipe is not None and "form" in law.recipe.get("frozen", ()):
+        return {"scipy": {**law.recipe, "frozen": {"family": "levy_stable"}}}
+    if isinstance(law, Discrete) and law.allowance and law.recipe is None:
+        return _atoms(law, arrays)
+    if not _is_named_by_values(law):
         return None
-    family = getattr(source := law.source, "dist", source)
-    if isinstance(source, TableDistribution) or (
-        isinstance(family, stats.rv_continuous) and not recipes.defines(family, "cdf")
-    ):
-        return None
+    source = law.source
     try:
         with audit.quietly():
             quantiles = scipy_quantile(source, np.linspace(0, 1, 258)[1:-1])
@@ -57,6 +60,20 @@ def _key(law: Law, low: float, high: float, arrays: Arrays) -> dict[str, Any] | 
         "levels": arrays.put(np.maximum.accumulate(levels.clip(0, 1))),
         "support": as_text([law.low[0], law.high[0]]),
     }
+
+
+def _is_named_by_values(law: Law) -> bool:
+    if isinstance(law, Interpolated):
+        return law.origin is not None and not isinstance(law.source, TableDistribution)
+    if law.recipe is None or "counts" not in law.recipe.get("frozen", law.recipe):
+        return False
+    points = np.linspace(law.low[0], law.high[0], 65)  # a histogram may be in single precision
+    return not np.array_equal(law.source.cdf(points), law.distribution().cdf(points))
+
+
+def _atoms(law: Discrete, arrays: Arrays) -> dict[str, Any]:
+    ends = as_text([law.low[0], law.high[0]])
+    return {"atoms": arrays.put(law.atoms), "masses": arrays.put(law.masses), "support": ends}
 
 
 def _law(law: Law, codec: Codec, arrays: Arrays) -> dict[str, Any]:
@@ -78,7 +95,7 @@ def _law(law: Law, codec: Codec, arrays: Arrays) -> dict[str, Any]:
         return {"samples": arrays.put(law.samples)}
     ends = [as_text(law.low[0]), as_text(law.high[0])]
     if isinstance(law, Discrete):
-        entry = {"atoms": arrays.put(law.atoms), "masses": arrays.put(law.masses), "support": ends}
+        entry = _atoms(law, arrays)
         # Nested, so that a reader that knows of no allowance refuses it.
         return {"inexact": entry, "allowance": law.allowance} if law.allowance else entry
     if isinstance(law, Tabulated):

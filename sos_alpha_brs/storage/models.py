@@ -26,12 +26,13 @@ def read_cell(entry: Any, size: int) -> Cell:
     return Cell(*(tuple(row) for row in ends.tolist()))
 
 
-def describe_system(system: System, arrays: Arrays) -> dict[str, Any]:
+def describe_system(system: System, arrays: Arrays, *, as_key: bool = False) -> dict[str, Any]:
+    """With `as_key`, the description only names a checkpoint, and is never read back."""
     codec = Codec(system.symbols)
     return {
         "symbols": list(map(describe_symbol, system.symbols)),
         "dynamics": list(map(codec.describe, system.dynamics)),
-        "parameters": describe_measure(system.measure, system.extent, codec, arrays),
+        "parameters": describe_measure(system.measure, system.extent, codec, arrays, as_key=as_key),
         "domain": codec.describe_set(system.domain),
         "targets": system.targets and list(map(codec.describe_set, system.targets)),
         "obstacles": list(map(codec.describe_set, system.obstacles)),

@@ -54,7 +54,47 @@ class Jump(stats.rv_continuous):
         return (x + (x >= 0.3)) / 2
 
 
+class Notch(stats.rv_continuous):
+    """Uniform, with the mass of a narrow gap moved elsewhere."""
+
+    def _pdf(self, x):
+        return 1.0 - (abs(x - 0.4321) < 2e-4) + (abs(x - 0.8321) < 2e-4)
+
+
+class Gap(stats.rv_continuous):
+    def _pdf(self, x):
+        return (abs(x - 0.4321) > 1e-6) / (1 - 2e-6)
+
+
+class Blip(stats.rv_continuous):
+    def _cdf(self, x):
+        return x + np.maximum(0, 1e-4 - abs(x - 0.4321))
+
+
+def replaced():
+    law = stats.norm()
+    law.dist._cdf = lambda x: special.ndtr(x + 1e-5)
+    law.dist._pdf = lambda x: stats.norm.pdf(x + 1e-5)
+    return law
+
+
 HARD = {
+    "own notch": (
+        lambda: Notch(a=0, b=1),
+        from_cdf(lambda x: min(x, 0.4319) + max(x, 0.4323)),
+        (0.4315, 0.4327, 1e-11),
+    ),
+    "own gap that only the total shows": (
+        lambda: Gap(a=0, b=1),
+        from_cdf(lambda x: (min(x, 0.432099) + max(x, 0.432101)) / (1 - 2e-6)),
+        (0.43209, 0.43211, 1e-5),
+    ),
+    "own blip": (
+        lambda: Blip(a=0, b=1),
+        from_cdf(lambda x: x + max(0, 1e-4 - abs(x - 0.4321))),
+        (0.4319, 0.4323, 1e-12),
+    ),
+    "replaced functions": (replaced, from_cdf(lambda x: mp.ncdf(x + 1e-5)), (-2, 2, 1e-12)),
     "von Mises": (
         lambda: stats.vonmises(50, loc=3),
         from_density(lambda x: mp.exp(50 * mp.cos(x - 3)) / (2 * mp.pi * mp.besseli(0, 50))),
@@ -140,6 +180,42 @@ def test_an_inexact_law_gets_the_allowance_that_it_earns(name):
     excess = measure.mass(ends[:-1, None], ends[1:, None]) - measure.error - masses
     assert excess.max() <= TRUST / 10
     assert excess.min() > -loss
+
+
+def stable_cdf(x, alpha, beta, scale, form):
+    """By Gil-Pelaez's inversion of the characteristic function."""
+
+    def phase(t):
+        if alpha == 1:
+            return -2 / np.pi * beta * scale * t * np.log(t * (scale if form == "S0" else 1))
+        turn = (scale * t) ** alpha - scale * t * (form == "S0")
+        return beta * np.tan(np.pi * alpha / 2) * turn
+
+    def wave(t):
+        return np.exp(-((scale * t) ** alpha)) * np.sin(phase(t) - t * x) / t
+
+    edges = np.r_[0, np.geomspace(1e-24, 1, 25), np.arange(2, 36 ** (1 / alpha) + 2)] / scale
+    parts = (integrate.quad(wave, a, b, epsabs=1e-14)[0] for a, b in itertools.pairwise(edges))
+    return 0.5 - sum(parts) / np.pi
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta", "form"),
+    [
+        (1, -0.5, "S1"),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in itertools.product([0.7, 1, 1.003, 1.5, 2], [-1, 0, 0.3], ["S0", "S1"])
+        ),
+    ],
+)
+def test_stable_laws(alpha, beta, form):
+    law = stats.levy_stable(alpha, beta, scale=0.5)
+    law.parameterization = form
+    ends = np.array([-9, -1, -0.001, 0, 0.002, 0.4, 5])
+    truth = np.diff([stable_cdf(end, alpha, beta, 0.5, form) for end in ends])
+    excess = Measure({theta: law}).mass(ends[:-1, None], ends[1:, None]) - truth
+    assert -1e-8 < excess.min() <= excess.max() < TRUST
 
 
 @pytest.mark.slow
@@ -274,6 +350,5 @@ def test_scipys_private_names_still_mean_what_recipes_take_them_for():
         "edges": ["0.0", "1.0", "3.0"],
         "density": True,
     }
-    assert recipes.histogram(histogram)[2] is True
     assert recipes.is_discrete(stats.bernoulli(0.5))
     assert not recipes.is_discrete(base)

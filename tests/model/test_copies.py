@@ -3,10 +3,12 @@
 import copy
 import functools
 import hashlib
+import json
 import multiprocessing
 import pickle
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +19,7 @@ from sos_alpha_brs.model.measure import Measure
 from sos_alpha_brs.storage.container import Arrays, body
 from sos_alpha_brs.storage.distributions import describe_measure, read_parameters
 from sos_alpha_brs.storage.expressions import Codec
-from sos_alpha_brs.storage.models import describe_cell
+from sos_alpha_brs.storage.models import describe_cell, describe_system
 from tests.model.kinds import DRAWS, EDGES, JOINT, KINDS, bell, own_cdf
 from tests.models import LINE, drift, grid, phi, solved, theta, x
 
@@ -158,6 +160,59 @@ def test_a_class_of_the_users_keeps_its_name_in_checkpoints_and_its_old_table_op
     check(bounds(result), "own cdf", 0.2)
     assert bounds(result) == pytest.approx(bounds(reweighted("own cdf")), abs=1e-3)
     assert result.parameters[theta].cdf(0.0) == pytest.approx(0.25, abs=1e-4)
+
+
+class Slope(stats.rv_continuous):
+    def _pdf(self, x):
+        return 2 * x
+
+
+class Short(stats.rv_discrete):
+    def _pmf(self, k):
+        return 0.75 - k / 2 - 1e-6
+
+
+SINGLE = np.float32([1, 3]), np.float32([0, 0.1, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("law", "digest"),
+    [
+        pytest.param(Slope(a=0, b=1), "2f329aee6ad187c2", marks=pytest.mark.slow),
+        (Short(a=0, b=1), "dfbdc093a2914e64"),
+        (stats.rv_histogram(SINGLE, density=True), "2500dc9e237824ff"),
+        pytest.param(
+            stats.levy_stable(1.5, 0.3, scale=0.01), "fbfdf823d3480281", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_checkpoints_keep_their_names(law, digest):
+    """The digests are those of release 0.1.0's descriptions."""
+    arrays = Arrays()
+    entry = describe_system(drift(law)._system, arrays, as_key=True)
+    assert hashlib.sha256(body(entry, arrays)).hexdigest().startswith(digest)
+
+
+def test_a_released_file_with_a_stable_law_opens():
+    """Its bounds stay, except where they rested on SciPy's cdf, which is flat around 0."""
+    path = Path(__file__).parents[1] / "storage" / "fixtures" / "format1_stable.brs"
+    result, saved = load(path), json.loads(path.with_suffix(".json").read_text())
+    points = np.array(saved["points"])
+    kept = ~np.isin(points, [0, 1])
+    assert result.verify(exact=True)
+    for side in ("lower", "upper"):
+        found = getattr(result, side)(points)
+        assert found[kept] == pytest.approx(np.array(saved[side])[kept], abs=1e-8)
+        assert found == pytest.approx(saved[side], abs=2e-3)
+
+
+def test_a_stable_law_keeps_its_parameterization(monkeypatch):
+    measure = Measure({theta: stats.levy_stable(1.8, 0.5)})
+    cell = np.array([[0.0]]), np.array([[1.0]])
+    before, data = measure.mass(*cell), pickle.dumps(measure)
+    monkeypatch.setattr(stats.levy_stable, "parameterization", "S0")
+    assert pickle.loads(data).mass(*cell) == before
+    assert Measure({theta: stats.levy_stable(1.8, 0.5)}).mass(*cell) > before + 0.005
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """What is given for a parameter is read in the one way that it can be, or is refused."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -8,7 +9,15 @@ import pytest
 import sympy as sp
 from scipy import stats
 
-from sos_alpha_brs import Ball, Box, Error, InputError, PolynomialDensity, SemialgebraicSet
+from sos_alpha_brs import (
+    Ball,
+    Box,
+    Error,
+    InputError,
+    LooseBoundWarning,
+    PolynomialDensity,
+    SemialgebraicSet,
+)
 from sos_alpha_brs.model.measure import Measure
 from tests.model.kinds import DRAWS, PAIRS, bell
 from tests.models import drift, grid, theta, x
@@ -55,6 +64,9 @@ def mass_up_to(law, point):
         (([2, 2], UNEVEN), 0.5),
         (unset([2.5, 1.875], UNEVEN), 1 / 4),
         (unset([1, 3], [0, 0.1, 0.2]), 1 / 4),
+        (unset([1, 3], UNEVEN), 1 / 13),
+        (unset([1, 3], UNEVEN, loc=-0.2), 7 / 13),
+        (unset([1, 3], [0, 1e-10, 5e-10], scale=1e9), 1 / 4),  # SciPy takes these bins for even
         (np.array([[0.0], [0.2], [0.3]]), 1 / 3),
         (range(5), 1 / 5),
         ((0, 0.1, 0.2, 0.3), 1 / 2),
@@ -100,9 +112,9 @@ def test_a_law_with_no_spread_is_one_value(law):
         (pd.Series([1, 1, 2, 3]).value_counts(), "value_counts"),
         (([2.0, 2.0], UNEVEN), "counts or the heights"),
         (([3.33, 1.67], UNEVEN), "counts or the heights"),
-        (unset([1, 3], UNEVEN), "density= set"),
-        (unset([1, 3], UNEVEN, loc=1), "density= set"),
-        (unset([1, 3], [0, 1e-10, 5e-10]), "density= set"),
+        (pd.Series({0: 0.2, 1: 0.5, 2: 0.3}), "the probabilities of its index"),
+        (pd.DataFrame(DRAWS).describe(), "statistics of samples"),
+        (np.array([1, 2, 3], dtype="timedelta64[ms]"), "each real"),
         (stats.rv_histogram(([2, -1], [0, 1, 2])), "at least 0"),
         ([], "shape"),
         (PAIRS, r"\(samples, 1\)"),
@@ -119,10 +131,8 @@ def test_a_law_with_no_spread_is_one_value(law):
         (stats.beta(-1, 2, scale=0), "valid arguments"),
         (bell(0.25, 0), "give the number"),
         (stats.norm(np.inf, 1), "valid arguments"),
-        (stats.levy_stable(1.5, 0), "levy_stable"),
         (own(pdf=lambda x: 3 * x), "integrates to 1"),
         (own(pdf=lambda x: 4 * x - 1), "nowhere negative"),
-        (own(pdf=lambda x: 2 * x, cdf=lambda x: x), "integral of its pdf"),
         (own(cdf=lambda x: x + np.sin(2 * np.pi * x) / 2), "rises from 0 to 1"),
         (own(cdf=lambda x: 2 * x), "rises from 0 to 1"),
     ],
@@ -137,6 +147,7 @@ def test_what_is_refused(law, words):
     [
         ([(0, 1), (2, 3)], "could be ranges"),
         (PAIRS.T, "Transpose"),
+        (pd.DataFrame(PAIRS, columns=["a", "b"]).cov(), "a covariance"),
         (DRAWS, r"\(samples, 2\)"),
         (pd.DataFrame(PAIRS, columns=["b", "gain"]), "the columns a, b"),
         (stats.multivariate_normal([0, 0, 0]), "of 2 variables"),
@@ -147,6 +158,32 @@ def test_what_is_refused(law, words):
 def test_what_is_refused_for_two_parameters(law, words):
     with pytest.raises(Error, match=rf"parameters\[a, b\].*{words}"):
         Measure({(a, b): law})
+
+
+class Coin(stats.rv_discrete):
+    def _pmf(self, k):
+        return 0.75 - k / 2
+
+    def _cdf(self, k):
+        return 0.74 + 0.26 * np.floor(k)
+
+
+@pytest.mark.parametrize(
+    ("law", "readings", "loss"),
+    [
+        (own(pdf=lambda x: 2 * x, cdf=lambda x: x**2.02), [0.5**2, 0.5**2.02], 0.01),
+        (own(pdf=lambda x: 2 * x, cdf=lambda x: x), [0.25, 0.5], 0.5),
+        (own(pdf=lambda x: 1.9 * x), [0.25, 0.2375], 1e-12),
+        (Coin(a=0, b=1), [0.75, 0.74], 0.05),
+    ],
+)
+def test_functions_that_disagree_give_masses_that_hold_for_either(law, readings, loss):
+    with pytest.warns(LooseBoundWarning, match=r"parameters\[theta\] is known only to"):
+        measure = Measure({theta: law})
+    for own in (measure, Measure(pickle.loads(pickle.dumps(measure)).parameters)):
+        below, above = own.mass(np.array([[-1], [0.5]]), np.array([[0.5], [2]])) - own.error
+        assert min(readings) - loss < below <= min(readings)
+        assert above <= 1 - max(readings)
 
 
 def test_a_data_frames_columns_are_matched_by_name():
@@ -179,6 +216,8 @@ def test_a_density_may_touch_zero(expr, support):
         (-1, SQUARE),
         ((a - 0.3) ** 2 - 1e-11, (0, 1)),
         (a + 0.5, SemialgebraicSet([b >= 0.5], SQUARE)),
+        (a**30 * (a - 0.3), (0, 1)),
+        (a * (a - 1e-7), (0, 1)),
         (a * b, SQUARE),
         (-a * b, TRIANGLE),
         ((a - 0.3) ** 2 + (b - 0.2) ** 2 - 1e-10, SQUARE),
