@@ -2,14 +2,15 @@
 
 import functools
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..polynomials.enclosure import RELATIONS
-from ..polynomials.functions import FUNCTIONS
+from ..polynomials.exponents import Array
+from ..polynomials.functions import FUNCTIONS, Function
 
 _ON_ARRAYS: dict[Any, Any] = {
     **{name: function.on_arrays for name, function in FUNCTIONS.items()},
@@ -47,7 +48,21 @@ def evaluate(expr: Any, values: Mapping[Any, Any]) -> Any:
         return functools.reduce(_FOLDS[expr.func], parts)
     if expr.is_Pow and isinstance(parts[1], int) and parts[1] <= 6:
         return functools.reduce(operator.mul, [parts[0]] * parts[1])  # far quicker than pow
+    if expr.func in FUNCTIONS and FUNCTIONS[expr.func].orders and len(parts) > 1:
+        return _by_order(FUNCTIONS[expr.func], parts)
     return _ON_ARRAYS[expr.func](*parts)
+
+
+def _by_order(function: Function, parts: Sequence[Array]) -> Array:
+    """A function takes one order at a time, and a parameter may give each point its own."""
+    columns = np.broadcast_arrays(*parts)
+    place = 1 - function.argument
+    total = np.empty(columns[0].shape)
+    for order in np.unique(parts[place]):
+        chosen = columns[place] == order
+        own = (order if k == place else column[chosen] for k, column in enumerate(columns))
+        total[chosen] = function.on_arrays(*own)
+    return total
 
 
 def _piecewise(expr: Any, values: Mapping[Any, Any]) -> Any:

@@ -24,7 +24,8 @@ class DeferringEncloser(Encloser):
     """An `Encloser` that leaves each function of a variable as a `Term` in the numerator.
 
     Both find the same denominators. `undecided` says that a search ran out of cells, so that a
-    refusal may be for want of a proof.
+    refusal may be for want of a proof. A search among a function's formulas does not count: most
+    of them are bound to fail.
     """
 
     def __init__(
@@ -89,7 +90,7 @@ class DeferringEncloser(Encloser):
             cells = _CELLS // 8 if self._attempts else _CELLS
             return self.intervals.narrow(_term(part), test, cells)
         except UndecidedError:
-            self.undecided = True
+            self.undecided |= not self._attempts
             raise
 
     def _factor_range(self, factor: Exact) -> Interval:

@@ -263,6 +263,8 @@ class Encloser:
         return self._apply(lambda s: s.exp(), self.product(self(power), logarithm))
 
     def _whole_power(self, base: Any, power: int) -> Enclosure:
+        if base.func is sp.Abs and power > 0 and power % 2 == 0:  # as in SymPy's norms: no kink
+            (base,) = base.args
         return self._raised(self(base) if power >= 0 else self._inverse(base), abs(power))
 
     def _inverse(self, expr: Any) -> Enclosure:

@@ -54,7 +54,8 @@ def _of_two(*formulas: sp.Expr) -> tuple[sp.Lambda, ...]:
 
 def _angles(y: sp.Expr, x: sp.Expr) -> list[sp.Expr]:
     """Formulas for atan2(y, x), those that fit best first. The last fails only on the cut."""
-    right, left = sp.atan(y / x), sp.pi * sp.sign(y) + sp.atan(y / x)
+    right = sp.atan(y / x)
+    left = sp.Piecewise((sp.pi, y >= 0), (-sp.pi, True)) + right  # y may be a known 0
     upright = sp.pi * sp.sign(y) / 2 - sp.atan(x / y)
     return [
         sp.Piecewise((right, (2 * x > y) & (2 * x > -y))),
@@ -66,11 +67,17 @@ def _angles(y: sp.Expr, x: sp.Expr) -> list[sp.Expr]:
     ]
 
 
+def _atan2(y: Array, x: Array) -> Array:
+    return np.arctan2(y + 0.0, x)  # SymPy has no -0.0
+
+
 def _tanh(s: arb_series) -> arb_series:
     return 1 - 2 / ((2 * s).exp() + 1)
 
 
 def _asinh(s: arb_series) -> arb_series:
+    if s[0] < -30:  # the sum below would cancel, on any but a very narrow ball
+        return -_asinh(-s)
     return (s + (s * s + 1).sqrt()).log()
 
 
@@ -95,7 +102,7 @@ def _log(x: Array, base: Array | None = None) -> Array:
 def _expint(order: float, x: Array) -> Array:
     """SciPy has whole orders only. Others follow from n E_(n+1) = exp(-x) - x E_n."""
     if order < 1:
-        return x ** (order - 1) * sc.gammaincc(1 - order, x) * sc.gamma(1 - order)
+        return x ** (order - 1.0) * sc.gammaincc(1 - order, x) * sc.gamma(1 - order)
     if order == int(order):
         return sc.expn(int(order), x)
     return (np.exp(-x) - x * _expint(order - 1, x)) / (order - 1)
@@ -121,7 +128,7 @@ FUNCTIONS: dict[type[sp.Basic], Function] = {
     sp.asec: Function(lambda x: np.arccos(1 / x), lambda s: (1 / s).acos()),
     sp.acsc: Function(lambda x: np.arcsin(1 / x), lambda s: (1 / s).asin()),
     sp.acot: Function(lambda x: np.arctan(1 / x), lambda s: (1 / s).atan()),
-    sp.atan2: Function(np.arctan2, formulas=_of_two(*_angles(_u, _v))),
+    sp.atan2: Function(_atan2, formulas=_of_two(*_angles(_u, _v))),
     sp.exp: Function(np.exp, lambda s: s.exp()),
     sp.log: Function(_log, lambda s: s.log(), formulas=_of_two(sp.log(_u) / sp.log(_v))),
     sp.sinh: Function(np.sinh, lambda s: (s.exp() - (-s).exp()) / 2),

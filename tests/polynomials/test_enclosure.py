@@ -25,11 +25,11 @@ def enclose(expr, region=()):
     [
         sp.atan2(x, 2) + sp.sinc(y),
         sp.sin(3 * x * y) / (x + 1) + sp.pi * y / (y**2 + 1),
-        sp.tanh(sp.sin(y) + x),
+        pytest.param(sp.tanh(sp.sin(y) + x), marks=pytest.mark.slow),
         sp.sqrt(x**2 + y**2 + 1),
         sp.exp(y / (2 + x)) * x ** sp.Float(-0.3),
         1 / (2 + sp.cos(y)) + 1 / (y - sp.pi),
-        x**y,
+        pytest.param(x**y, marks=pytest.mark.slow),
         sp.Abs(y - 2) + sp.Max(x, y - 1, -3) * sp.sign(x) + sp.Heaviside(-x) + sp.Min(x, 2),
     ],
     ids=str,
@@ -46,6 +46,7 @@ def test_the_remainder_holds_and_is_small(expr):
     assert float(part.error) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_function_too_steep_to_fit_gets_an_honest_remainder():
     part, *_ = enclose(sp.tanh(40 * y))
     z = np.c_[np.zeros(4001), np.linspace(-1, 1, 4001)]

@@ -11,7 +11,7 @@ from scipy import stats
 
 from sos_alpha_brs import Ball, Box, InputError, SemialgebraicSet, UncertainBRS
 from sos_alpha_brs.model.scaling import scaled
-from sos_alpha_brs.polynomials import deferral, exact, subdivision, taylor
+from sos_alpha_brs.polynomials import deferral, exact, ranges, subdivision, taylor
 from sos_alpha_brs.polynomials.series import Series
 from sos_alpha_brs.programs.fits import choose_fits, stand_in
 from tests.models import LINE, SQUARE, drift, theta, x, y, z
@@ -27,13 +27,13 @@ SLOW = pytest.mark.slow
 # The dynamics of x, the domain, and a remainder that a fit for degree 6 must beat.
 CASES = [
     (-x * sp.sqrt(1.2 - R2), DISC, 0.0125),
-    (x * sp.sqrt(1.05 - R2 - z**2), BALL, 0.02),
+    pytest.param(x * sp.sqrt(1.05 - R2 - z**2), BALL, 0.02, marks=SLOW),
     (x * sp.log(1.1 - x - y) + sp.pi * y, SIMPLEX, 0.0125),
-    (x / sp.sqrt(R2), RING, 0.02),
+    pytest.param(x / sp.sqrt(R2), RING, 0.02, marks=SLOW),
     (sp.sqrt(x**2 - 0.125), TWO_PARTS, 0.0125),
-    (sp.sqrt(1.2 - R2) * sp.log(1.6 + x + y), DISC, 0.0125),
-    (theta * x / (1 + sp.exp(5 * y - 5 * x)), SIMPLEX, 0.0125),
-    (sp.sin(2 * x) ** 2 / (2 + y) + sp.tanh(x / (3 + y)), SQUARE, 0.04),
+    pytest.param(sp.sqrt(1.2 - R2) * sp.log(1.6 + x + y), DISC, 0.0125, marks=SLOW),
+    pytest.param(theta * x / (1 + sp.exp(5 * y - 5 * x)), SIMPLEX, 0.0125, marks=SLOW),
+    pytest.param(sp.sin(2 * x) ** 2 / (2 + y) + sp.tanh(x / (3 + y)), SQUARE, 0.04, marks=SLOW),
     pytest.param(sp.atan2(y, x), ARCH, 0.02, marks=SLOW),
     pytest.param((x + 0.1) ** 2.5 / (theta + (x + y + 0.1) ** 2.5), SIMPLEX, 0.0125, marks=SLOW),
     pytest.param(theta * x / sp.sqrt(R2 + 0.1), DISC, 0.05, marks=SLOW),
@@ -110,6 +110,7 @@ def test_a_remainder_that_is_claimed_too_small_leaves_an_excess():
     assert np.abs(exact.to_series(numerator)(points) - true).max() <= float(excess)
 
 
+@SLOW
 def test_a_fit_on_points_keeps_the_symmetry_of_the_model():
     field, *_ = sampled(x * sp.tanh(4 * R2) * sp.cos(3 * y), DISC)
     assert (choose_fits(field, 4)[0].exponents % 2 == [0, 1, 0]).all()
@@ -151,6 +152,22 @@ def test_parts_that_move_together_keep_a_function_smooth():
     assert np.abs(fit(points) - true).max() <= fit.error < 0.025
 
 
+def test_a_bearing_that_crosses_its_cut_is_refused_with_no_fit(monkeypatch):
+    monkeypatch.setattr(ranges, "value_range", pytest.fail)  # with which every composition starts
+    with pytest.raises(InputError, match="the term atan2"):
+        model(sp.atan2(x * y + 0.3, x - 4), SQUARE)
+
+
+def test_a_bearing_along_its_cut_is_pi():
+    """x' = π / 10, which carries -1.65 into the target and -1.9 short of it."""
+    dynamics, domain = {x: sp.atan2(-theta, x) / 10}, Box({x: (-2, -1)})
+    brs = UncertainBRS(dynamics, {theta: 0}, domain, Box({x: (-1.5, -1)}), 1)
+    result = brs.solve(6, inner=True)
+    assert result.lower(-1.65) == 1
+    assert result.upper(-1.9) == 0
+    assert brs.simulate([-1.65, -1.9], 2).probability.tolist() == [1, 0]
+
+
 def test_a_search_that_runs_out_leaves_the_question_to_the_composed_field(monkeypatch):
     monkeypatch.setattr(deferral, "_CELLS", 0)
     field, points, true = sampled(sp.sqrt(2 + 2 * x * y - 2 * sp.sin(x / 4) * y * 4), SQUARE)
@@ -176,6 +193,7 @@ def test_a_lower_bound_uses_the_region():
     assert subdivision.lower_bound(-a - b, [fmpq(1, 2) - a - b]) == fmpq(-1, 2)
 
 
+@SLOW
 def test_bounds_on_a_disc_are_useful_and_hold():
     """r' = -r √(1.2 - r²) has the solution c / cosh(c t + k), with c² = 1.2."""
     rate = sp.sqrt(1.2 - R2)

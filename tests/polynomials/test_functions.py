@@ -1,5 +1,7 @@
 """Every function that a model may use, against mpmath's values through SymPy."""
 
+import itertools
+
 import mpmath
 import numpy as np
 import pytest
@@ -70,6 +72,8 @@ SMOOTH = [
     (c.hypot(x, 2) + c.fma(x, x, 3) + logaddexp(x, -x), -1, 1),
     *((sp.atan2(a + x, b - x), -0.25, 0.25) for a in (-2, 1) for b in (-3, 0, 3)),
     (sp.atan2(x, 2 + x), -1, 1),
+    (sp.asinh(x), -1000, -500),
+    (sp.sqrt(sp.Matrix([x, 2]).norm() ** 2 + abs(x) ** 4), -1, 1),
 ]  # fmt: skip
 NOT_SMOOTH = [
     *((f(x), -0.5, 0.75) for f in EITHER_SIDE if f is not sp.sinc),
@@ -80,7 +84,10 @@ NOT_SMOOTH = [
     *((f(HALF / 2, x), -2, -1) for f in (*BESSEL, *INCOMPLETE)),
     *((f(0, x), -2, -1) for f in (sp.bessely, sp.besselk)),
     (sp.asech(x), -0.5, -0.25),
-    (sp.gamma(x), -2.5, -1.75),
+    pytest.param(sp.gamma(x), -2.5, -1.75, marks=pytest.mark.slow),
+    (sp.Abs(x) ** 3, -1, 1),
+    (sp.Abs(x) ** -2, -1, 1),
+    (sp.Abs(sp.sqrt(x)) ** 2, -1, 1),
     (sp.LambertW(x), -0.5, 0),
     (sp.LambertW(x, -1), -0.25, 0.25),
     (sp.LambertW(x, -1), 1, 2),
@@ -96,6 +103,12 @@ NOT_SMOOTH = [
 ]  # fmt: skip
 
 
+def marked(cases):
+    """Those whose series take longest are slow."""
+    longest = (*BESSEL, *INCOMPLETE, sp.gamma, sp.beta, sp.polygamma)
+    return [pytest.param(*case, marks=[pytest.mark.slow] * case[0].has(*longest)) for case in cases]
+
+
 def true_value(expr, at):
     """SymPy cannot evaluate erfcinv, or its own C functions, without rewriting them."""
     plain = expr.replace(sp.erfcinv, lambda u: sp.erfinv(1 - u)).doit()
@@ -108,7 +121,7 @@ def true_value(expr, at):
     return plain.subs(x, sp.Rational(at)).evalf(30, chop=1e-25)
 
 
-@pytest.mark.parametrize(("expr", "low", "high"), SMOOTH, ids=str)
+@pytest.mark.parametrize(("expr", "low", "high"), marked(SMOOTH), ids=str)
 def test_the_enclosure_and_the_values_on_arrays_match_sympy(expr, low, high):
     frame = Frame.of_floats([low], [high])
     encloser = DeferringEncloser(1, frame.values([x]), "f")
@@ -184,6 +197,24 @@ def test_a_known_parameter_may_sit_on_a_kink(expr, value):
     assert (
         DeferringEncloser(1, Frame.of_floats([0], [0]).values([x]), "f")(expr).exact_value == value
     )
+
+
+@pytest.mark.parametrize(("y", "side"), [*itertools.product((-1, 0, 1), (-2, -HALF / 2, 2))])
+def test_a_bearing_from_known_parameters_has_sympy_s_value(y, side):
+    u, v = sp.symbols("u v")
+    frame = Frame.of_floats([y, float(side)], [y, float(side)])
+    part = DeferringEncloser(2, frame.values([u, v]), "f")(sp.atan2(u, v))
+    true = float(sp.atan2(y, side))
+    assert float(exact.constant_term(part.numerator)) == pytest.approx(true, abs=1e-15)
+    assert evaluate(sp.atan2(-u, v), {u: -float(y), v: float(side)}) == pytest.approx(true)
+
+
+@pytest.mark.parametrize("function", [*BESSEL, *INCOMPLETE, sp.polygamma], ids=str)
+def test_each_point_may_have_its_own_order(function):
+    n, orders, points = sp.Symbol("n"), np.array([2.0, 3.0, 2.0]), np.array([[0.5], [1.5]])
+    true = [[true_value(function(int(k), x), at) for k in orders] for at in points.ravel()]
+    found = evaluate(function(n, x), {n: orders, x: points})
+    assert found == pytest.approx(np.array(true, float))
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,8 @@ every_case = pytest.mark.parametrize(
     ("expr", "region", "doubt"),
     [
         *((expr, [], 0) for expr in EXPRESSIONS),
-        *((expr, [fmpq(1, 4) - U - V], 0.125) for expr in EXPRESSIONS[1:5]),
+        *((expr, [fmpq(1, 4) - U - V], 0.125) for expr in EXPRESSIONS[1:4]),
+        pytest.param(EXPRESSIONS[4], [fmpq(1, 4) - U - V], 0.125, marks=pytest.mark.slow),
     ],
     ids=str,
 )
