@@ -7,13 +7,15 @@ inner program would take it for failure.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import sympy as sp
+from sympy.codegen import cfunctions
 from sympy.logic.boolalg import Boolean, BooleanFunction
 
 from ..arguments import show
@@ -25,8 +27,12 @@ MOST_MEMBERS = 64
 _MOST_STEPS = 1000
 _MOST_DEGREE = 64
 _KINKS = (sp.Abs, sp.Max, sp.Min)
-_IDENTITIES = (sp.re, sp.conjugate, sp.UnevaluatedExpr)
-"""SymPy brings in the first two for symbols that might not be real."""
+_SPELLINGS: dict[type[sp.Basic], Callable[..., sp.Expr]] = {
+    **dict.fromkeys((sp.re, sp.conjugate, sp.UnevaluatedExpr), lambda u: u),
+    cfunctions.Sqrt: sp.sqrt,
+    cfunctions.hypot: lambda u, v: sp.sqrt(u**2 + v**2),
+}
+"""Other ways to write a term. SymPy brings in the first two for symbols that might not be real."""
 
 Relation = Literal[">=", ">", "="]
 
@@ -117,10 +123,7 @@ class Reader:
         self.rewritten = True
         if isinstance(item, sp.Or):
             return self._any(*map(self._item, symbolic.in_order(item.args)))
-        if isinstance(item, sp.Contains) and isinstance(item.args[1], sp.Interval):
-            x, side = item.args
-            return self.read([sp.Le(side.start, x), sp.Le(x, side.end)])
-        if isinstance(item, BooleanFunction) and (plain := item.to_nnf(simplify=False)) != item:
+        if (plain := _in_relations(item)) != item:
             return () if plain is sp.false else self._item(plain)
         raise InputError(
             f"{self.name} must be an inequality, an Eq, an And or an Or; got {show(item)}. "
@@ -135,7 +138,7 @@ class Reader:
         if not e.free_symbols or e.is_polynomial(*e.free_symbols):
             return (BasicSet.of(e, relation),)
         self.rewritten, real = True, []
-        e = e.replace(lambda term: term.func in _IDENTITIES, lambda term: term.args[0])
+        e = e.replace(lambda t: t.func in _SPELLINGS, lambda t: _SPELLINGS[t.func](*t.args))
         for term in sp.preorder_traversal(e):
             if term.is_Add or term.is_Mul or term.is_Symbol or not term.free_symbols:
                 continue
@@ -300,6 +303,18 @@ class Reader:
 def is_formula(value: object) -> bool:
     """Whether `value` is true or false of each point. To SymPy a bare symbol is so too."""
     return isinstance(value, Boolean) and not isinstance(value, sp.Expr)
+
+
+def _in_relations(formula: Boolean) -> Boolean:
+    """The formula as `And`s and `Or`s of relations, as far as SymPy can write it so."""
+    lines = (sp.Interval, sp.FiniteSet, sp.Union)
+    with contextlib.suppress(ValueError, NotImplementedError):  # a part is no relation
+        formula = formula.replace(
+            lambda part: isinstance(part, sp.Contains) and isinstance(part.args[1], lines),
+            lambda part: part.args[1].as_relational(part.args[0]),
+        )
+        return formula.to_nnf(simplify=False) if isinstance(formula, BooleanFunction) else formula
+    return formula
 
 
 def _is_root(e: sp.Expr) -> bool:

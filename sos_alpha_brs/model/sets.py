@@ -197,9 +197,9 @@ class Ball(Set):
 class SemialgebraicSet(Set):
     """The points of the `Box` `bounds` that meet every constraint.
 
-    A constraint is a SymPy inequality, an `Eq`, an `And` or `Or` of those, or an expression taken as
-    >= 0. It is polynomial but for `Abs`, `Min`, `Max`, roots and ratios. A dict of ranges is a box.
-    Sets are closed: `<` means `<=`.
+    A constraint is a SymPy inequality, an `Eq`, an `And` or `Or` of those, or an expression or a
+    vector of them taken as >= 0. It is polynomial but for `Abs`, `Min`, `Max`, roots and ratios. A
+    dict of ranges is a box. Sets are closed: `<` means `<=`.
     """
 
     def __init__(self, constraints: Any, bounds: Box | Mapping[Any, Any] | None = None) -> None:
@@ -263,10 +263,9 @@ class SemialgebraicSet(Set):
 def _listed(constraints: Any) -> tuple[list[Any], Set | None]:
     """The constraints one by one, and apart from them a set or a dict of ranges, if there is one."""
     ranges, rule = (Mapping, sp.Dict), "the constraints of a SemialgebraicSet must be"
-    single = isinstance(constraints, (*ranges, str, bytes, sp.Set)) or symbolic.is_matrix(
-        constraints
-    )
+    single = isinstance(constraints, (*ranges, str, bytes, sp.Set, sp.MatrixBase, sp.MatrixExpr))
     items = [constraints] if single or not isinstance(constraints, Iterable) else list(constraints)
+    items = [entry for item in items for entry in _entries(item)]
     shapes = [item for item in items if isinstance(item, (Set, *ranges))]
     items = [item for item in items if not isinstance(item, (Set, *ranges))]
     if len(shapes) > 1:
@@ -284,6 +283,13 @@ def _listed(constraints: Any) -> tuple[list[Any], Set | None]:
         )
     inner = next(iter(shapes), None)
     return items, Box(dict(inner)) if isinstance(inner, ranges) else inner
+
+
+def _entries(item: object) -> list[object]:
+    """Those of a vector such as b - A * X. Any other matrix could be meant as semidefinite."""
+    if isinstance(item, sp.MatrixBase | sp.MatrixExpr) and 1 in item.shape:
+        return symbolic.entries("a vector of constraints", item)
+    return [item]
 
 
 def basic_set(member: BasicSet, bounds: Box | None = None) -> SemialgebraicSet:

@@ -84,7 +84,10 @@ def _check_bounded(
         if not all(map(is_finite, extent.get(x, LINE))):
             hint = ""
             if sets.is_compared(shape) and declared.broken(x, LINE):
-                hint = ". SymPy drops an inequality that follows from a symbol's declared sign"
+                hint = (
+                    ". SymPy drops an inequality that follows from a symbol's declared sign: "
+                    f"write SemialgebraicSet([{x}, ...]) for {x} >= 0"
+                )
             raise InputError(
                 f"{name} must give every {kind} finite bounds (a SemialgebraicSet takes bounds=); "
                 f"the {kind} {x} has none in {show(shape)}{hint}"
@@ -158,6 +161,8 @@ def read_union(
                 f"got {show(value)}, which lies outside. Move it or enlarge the domain"
             )
         _check_union_is_meant(bare, domain)
+    else:
+        _check_room_is_left(name, bare, domain)
     return tuple(map(sets.aliased, found))
 
 
@@ -173,6 +178,21 @@ def _check_union_is_meant(bare: Sequence[tuple[object, Set]], domain: Set) -> No
                 f"target must say whether {show(a)} and {show(b)} must both hold, or only one, "
                 "since a list of sets is their union. Join them with sympy.And or sympy.Or"
             )
+
+
+def _check_room_is_left(name: str, bare: Sequence[tuple[object, Set]], domain: Set) -> None:
+    """Refuse [x >= 0, x <= 1] as obstacles: their union is everything, so they were meant as one."""
+    listed = [(item, sets.members(shape)) for item, shape in bare if isinstance(item, sp.Rel)]
+    walls = {
+        item: own[0].inequalities[0]
+        for item, own in listed
+        if len(own) == 1 and len(own[0].key) == len(own[0].inequalities) == 1
+    }
+    if len(walls) > 1 and not _meets(name, BasicSet(tuple(-g for g in walls.values())), domain):
+        raise InputError(
+            f"{name} must leave some of the domain free, and a list of sets is their union; got "
+            f"{show(list(walls))}. Join the inequalities of one obstacle with sympy.And"
+        )
 
 
 def _check_poles(name: str, shape: Set, domain: Set) -> None:

@@ -57,7 +57,12 @@ def test_shapes_of_points():
 
 
 @pytest.mark.parametrize(
-    "names", [("x10", "x2", "θ"), ("my state", "b, c", "λ 1"), ("t", "lambda", "__import__('os')")]
+    "names",
+    [
+        pytest.param(("x10", "x2", "θ"), marks=pytest.mark.slow),
+        pytest.param(("my state", "b, c", "λ 1"), marks=pytest.mark.slow),
+        ("t", "lambda", "__import__('os')"),
+    ],
 )
 def test_names_assumptions_and_order_change_nothing(names):
     a, b, c = (sp.Symbol(name, real=True) for name in names)
@@ -77,6 +82,7 @@ def test_ways_to_write_an_inequality():
     assert len({SemialgebraicSet(constraints) for constraints in same}) == 1
 
 
+@pytest.mark.slow
 def test_an_odd_degree_lies_between_its_neighbours():
     values = [drift().solve(degree).objective for degree in (4, 5, 6.0)]
     assert values[0] > values[1] > values[2]
@@ -205,6 +211,7 @@ def test_a_query_outside_the_domain_is_not_extrapolated():
     assert result.lower(1.0) > 0.9
 
 
+@pytest.mark.slow
 def test_many_symmetric_states_are_refused_without_walking_every_flip():
     states = sp.symbols("x:30")
     brs = UncertainBRS({s: -s for s in states}, domain=Ball(dict.fromkeys(states, 0), 1), horizon=1)

@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from scipy import stats
 from SumOfSquares import SOSProblem
+from sympy.codegen.cfunctions import hypot
 
 from sos_alpha_brs import (
     Ball,
@@ -26,6 +27,10 @@ HALF, LAW, STARTS = sp.Rational(1, 2), stats.uniform(0, 0.5), np.linspace(-0.93,
 SQUARE = read_bounded("domain", {x: (-2, 2), y: (-2, 2)})
 GRID = np.array(list(itertools.product(np.linspace(-2, 2, 33), repeat=2))).T
 """Floats are exact on these points, and many lie on the boundaries below."""
+
+
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
 
 
 def drift(state=x, **changes):
@@ -68,6 +73,10 @@ SETS = [
     (sp.Eq(abs(x) + abs(y), 1), lambda x, y: -abs(abs(x) + abs(y) - 1)),
     (sp.Eq(sp.sqrt(x**2 + y**2), y), lambda x, y: -abs(np.hypot(x, y) - y)),
     (sp.Contains(x, sp.Interval(0, sp.oo)), lambda x, y: x),
+    (~sp.Contains(x, sp.Interval(0, 1)), lambda x, y: x * (x - 1)),
+    (sp.Contains(x, sp.Interval(-1, 0) | sp.Interval(1, 3)), lambda x, y: x**3 - x),
+    (hypot(x, y) <= 1.25, lambda x, y: 1.25 - np.hypot(x, y)),
+    (SemialgebraicSet(sp.Matrix([1 - x - y, x])), lambda x, y: np.minimum(1 - x - y, x)),
 ]
 
 
@@ -95,6 +104,12 @@ def test_a_box_however_written_is_that_box(formula, shape):
     assert read_union("target", formula, (x, y), SQUARE) == (shape,)
 
 
+def test_inequalities_are_obstacles_each_unless_they_leave_no_room():
+    assert len(read_union("avoid", [x >= 1, y >= 1, x + y <= 1], (x, y), SQUARE)) == 3
+    with pytest.raises(Error, match=r"one obstacle with sympy\.And"):
+        read_union("avoid", [x >= 0, y >= 0, x + y <= 1], (x, y), SQUARE)
+
+
 def test_a_wall_of_the_domain_is_no_boundary_of_a_target():
     triangle = read_bounded("domain", [x >= 0, y >= 0, x + y <= 1])
     corner = read_union("target", (x >= 0) & (y >= HALF) & (2 * x + 2 * y <= 2), (x, y), triangle)
@@ -105,11 +120,11 @@ def test_a_wall_of_the_domain_is_no_boundary_of_a_target():
 @pytest.mark.parametrize(
     ("changes", "truth"),
     [
-        ({"target": x * (1 - x) >= 0}, lambda x: LAW.cdf(1 - x) - LAW.cdf(-x)),
+        slow({"target": x * (1 - x) >= 0}, lambda x: LAW.cdf(1 - x) - LAW.cdf(-x)),
         ({"target": abs(x) >= 0.5}, lambda x: LAW.cdf(-0.5 - x) + LAW.sf(0.5 - x)),
-        ({"target": [x <= -0.5, x >= 0.5]}, lambda x: LAW.cdf(-0.5 - x) + LAW.sf(0.5 - x)),
-        ({"avoid": abs(x) >= 0.75}, lambda x: (abs(x) < 0.75) * LAW.cdf(0.75 - x)),
-        ({"domain": abs(x) <= 1, "target": x >= 0}, lambda x: LAW.cdf(1 - x) - LAW.cdf(-x)),
+        slow({"target": [x <= -0.5, x >= 0.5]}, lambda x: LAW.cdf(-0.5 - x) + LAW.sf(0.5 - x)),
+        slow({"avoid": abs(x) >= 0.75}, lambda x: (abs(x) < 0.75) * LAW.cdf(0.75 - x)),
+        slow({"domain": abs(x) <= 1, "target": x >= 0}, lambda x: LAW.cdf(1 - x) - LAW.cdf(-x)),
     ],
     ids=["inequality", "union", "list", "obstacles", "domain"],
 )
@@ -178,6 +193,8 @@ REFUSALS = [
     (lambda: drift(domain=(abs(x) <= 1) & (x >= 2)), "must not be empty"),
     (lambda: drift(target=abs(x) >= 3), "must meet the domain"),
     (lambda: drift(target=[x >= 0, x <= 1]), "sympy.And or sympy.Or"),
+    (lambda: drift(avoid=[x >= 0, x <= 1]), "avoid must leave some of the domain free"),
+    (lambda: drift(target=~sp.Contains(x, sp.S.Integers)), "an And or an Or; got ~Contains"),
     (lambda: drift(target=1 - x**2), "or an inequality; got 1 - x"),
     (lambda: drift(target=(0, 1)), r"or an inequality; got \(0, 1\)"),
     (lambda: drift(target=sp.Interval(0, 1)), "or an inequality; got Interval"),

@@ -42,7 +42,11 @@ def drift(x, rate):
     return UncertainBRS({x: rate}, {rate: LAW}, Box({x: (-2, 2)}), Ball({x: 0.5}, 0.5), 1)
 
 
-@pytest.mark.parametrize(("x", "rate"), KINDS, ids=str)
+@pytest.mark.parametrize(
+    ("x", "rate"),
+    [KINDS[0], *(pytest.param(*kind, marks=pytest.mark.slow) for kind in KINDS[1:])],
+    ids=str,
+)
 def test_each_kind_is_a_state_and_a_parameter(x, rate, tmp_path):
     brs = drift(x, rate)
     assert brs.states == pickle.loads(pickle.dumps(brs)).states == (x,)
@@ -107,6 +111,7 @@ def test_a_speed_is_a_state_and_time_is_inferred():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_densities_and_new_laws_take_any_variable(tmp_path):
     """On the triangle, the density 6 b gives P(b + c <= r) = r**3."""
     b, c = column
