@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pandas as pd
+import pytest
 import sympy as sp
 from scipy import special, stats
 
@@ -17,6 +18,11 @@ from tests.models import theta
 DRAWS = np.random.default_rng(3).normal(0.05, 0.06, 40)
 WEIGHTS = np.random.default_rng(4).dirichlet(np.ones(40))
 EDGES = [-0.4, -0.3, 0.1, 0.45]
+
+
+def quick(names, *chosen):
+    """The names as cases, all slow but for those chosen."""
+    return [pytest.param(name, marks=[] if name in chosen else pytest.mark.slow) for name in names]
 
 
 def normal(mean, deviation):

@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 from sos_alpha_brs.model import recipes
 from sos_alpha_brs.model.integrals import chebyshev_moments
 from sos_alpha_brs.model.measure import Measure
-from tests.model.kinds import PAIRS, WEIGHTS, bell, made
+from tests.model.kinds import PAIRS, WEIGHTS, bell, made, quick
 from tests.models import theta
 
 SYMBOLS = sp.symbols("a b c d")
@@ -170,7 +170,7 @@ def counted(log_pmf, a, b):
     return mp.fsum(mp.exp(log_pmf(mp.mpf(k))) for k in range(int(a) + 1, int(b) + 1))
 
 
-@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("name", quick(HARD, *HARD.keys() - {"von Mises", "large shape"}))
 def test_an_inexact_law_gets_the_allowance_that_it_earns(name):
     make, truth, (low, high, loss) = HARD[name]
     ends = np.sort(np.random.default_rng(1).uniform(low, high, 7))

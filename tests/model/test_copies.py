@@ -20,19 +20,14 @@ from sos_alpha_brs.storage.container import Arrays, body
 from sos_alpha_brs.storage.distributions import describe_measure, read_parameters
 from sos_alpha_brs.storage.expressions import Codec
 from sos_alpha_brs.storage.models import describe_cell, describe_system
-from tests.model.kinds import DRAWS, EDGES, JOINT, KINDS, bell, own_cdf
+from tests.model.kinds import DRAWS, EDGES, JOINT, KINDS, bell, own_cdf, quick
 from tests.models import LINE, drift, grid, phi, solved, theta, x
 
 POINTS = grid(53, 1).ravel()
 EVERY = [*KINDS, *JOINT]
 
 
-def quick(names, *chosen):
-    """The names as cases, all slow but for those chosen."""
-    return [pytest.param(name, marks=[] if name in chosen else pytest.mark.slow) for name in names]
-
-
-SOLVED = quick(EVERY, "made")
+SOLVED = quick(EVERY, "new class")
 
 
 def model(name):
@@ -83,8 +78,6 @@ def reloaded(result, path):
         "own pdf",
         "array",
         "weighted kde",
-        "joint samples",
-        "joint kde",
     ),
 )
 def test_every_kind_is_right_and_the_same_after_copying_and_saving(name, tmp_path):
@@ -96,7 +89,7 @@ def test_every_kind_is_right_and_the_same_after_copying_and_saving(name, tmp_pat
     assert bounds(result.with_parameters(loaded.parameters)) == pytest.approx(found, abs=1e-11)
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", quick(KINDS, *KINDS.keys() - {"made", "truncated"}))
 def test_masses_are_tight_lower_bounds_that_survive_pickling(name):
     (make, cdf), rng = KINDS[name], np.random.default_rng(0)
     measure, (low, high) = (
@@ -142,6 +135,7 @@ def test_workers_solve_to_the_same_bounds(name, workers):
 
 
 @pytest.mark.parametrize("name", SOLVED)
+@pytest.mark.slow
 def test_a_copied_model_and_its_file_give_the_same_bounds(name, tmp_path):
     result = pickle.loads(pickle.dumps(copy.deepcopy(model(name)))).solve(4, inner=True)
     check(found := solved_here(name), name, 0.2)
@@ -260,6 +254,7 @@ def test_changing_what_was_given_changes_nothing():
         assert bounds(result.with_parameters(result.parameters)) == pytest.approx(found, abs=1e-11)
 
 
+@pytest.mark.slow
 def test_parameters_are_usable_and_changing_them_changes_nothing():
     law = stats.norm(loc=0.1, scale=0.05)
     result = solved(drift, 4, True).with_parameters({theta: law})

@@ -8,6 +8,7 @@ from scipy import stats
 from sos_alpha_brs import Ball, Box, InputError, PolynomialDensity, SemialgebraicSet, UncertainBRS
 from sos_alpha_brs.model.integrals import chebyshev_moments
 from sos_alpha_brs.model.measure import Measure
+from tests.model.kinds import quick
 from tests.models import F2, LINE, drift, drift_truth, grid, phi, solved, theta, x
 
 POINTS = grid(203, 1)
@@ -35,7 +36,7 @@ def check(result, truth, slack):
     assert (upper - lower).mean() < slack
 
 
-@pytest.mark.parametrize("name", CONTINUOUS)
+@pytest.mark.parametrize("name", quick(CONTINUOUS, "frozen"))
 def test_continuous(name):
     law = CONTINUOUS[name]
     check(drift(law).solve(6, inner=True), drift_truth(POINTS, law), 0.04)
@@ -54,6 +55,7 @@ def test_densities_and_counts(law, same):
     check(solved(drift, 8, True).with_parameters({theta: law}), drift_truth(POINTS, same), 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "atoms", "masses"),
     [
@@ -83,6 +85,7 @@ def test_discrete_and_known(law, atoms, masses):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [stats.poisson(2), stats.binom(4, 0.4, loc=0.1)])
 def test_counts_with_a_tail_or_a_shift(law):
     atoms = np.arange(60) + law.support()[0]
@@ -116,6 +119,7 @@ def test_with_parameters_refuses_mass_outside_what_was_solved(law):
         solved(drift, 8, True).with_parameters({theta: law})
 
 
+@pytest.mark.slow
 def test_atoms_take_new_weights_and_no_new_values():
     result = drift(stats.bernoulli(0.3, loc=-0.5)).solve(6, inner=True)
     assert result.with_parameters({theta: stats.bernoulli(0.9, loc=-0.5)}).lower(
@@ -129,6 +133,7 @@ def test_atoms_take_new_weights_and_no_new_values():
 SQUARE = Box({theta: (-0.25, 0.25), phi: (-0.25, 0.25)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "weight"),
     [

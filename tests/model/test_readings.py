@@ -198,8 +198,8 @@ def test_a_data_frames_columns_are_matched_by_name():
         (sp.chebyshevt(40, a) + 1, (-1, 1)),
         ((a - sp.sqrt(2) * b) ** 2, SQUARE),
         (a**4 * b**2 + a**2 * b**4 - 3 * a**2 * b**2 + 1, SQUARE),
-        (a * b * (1 - a - b), TRIANGLE),
-        (sp.expand((0.09 - a**2 - b**2) ** 2), DISC),
+        pytest.param(a * b * (1 - a - b), TRIANGLE, marks=pytest.mark.slow),
+        pytest.param(sp.expand((0.09 - a**2 - b**2) ** 2), DISC, marks=pytest.mark.slow),
         (sp.expand((a - 0.3 * b + 0.7 * c + 0.1 * d) ** 2), CUBE),
     ],
 )
