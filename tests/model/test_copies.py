@@ -27,9 +27,6 @@ POINTS = grid(53, 1).ravel()
 EVERY = [*KINDS, *JOINT]
 
 
-SOLVED = quick(EVERY, "new class")
-
-
 def model(name):
     if name in KINDS:
         return drift(KINDS[name][0]())
@@ -74,8 +71,6 @@ def reloaded(result, path):
     quick(
         EVERY,
         "new class",
-        "heights",
-        "own pdf",
         "array",
         "weighted kde",
     ),
@@ -106,7 +101,7 @@ def test_masses_are_tight_lower_bounds_that_survive_pickling(name):
 
 @pytest.fixture(
     scope="module",
-    params=quick(["fork", "spawn", "dask"], "fork"),
+    params=["fork", "spawn", "dask"],
 )
 def workers(request):
     if request.param == "dask":
@@ -126,7 +121,8 @@ def solved_here(name):
     return bounds(model(name).solve(4, inner=True))
 
 
-@pytest.mark.parametrize("name", SOLVED)
+@pytest.mark.parametrize("name", EVERY)
+@pytest.mark.slow
 def test_workers_solve_to_the_same_bounds(name, workers):
     check(found := solved_here(name), name, 0.2)
     result = model(name).solve(4, inner=True, executor=workers)
@@ -134,7 +130,7 @@ def test_workers_solve_to_the_same_bounds(name, workers):
     assert np.array_equal(workers.submit(result.upper, POINTS).result(), found[1])
 
 
-@pytest.mark.parametrize("name", SOLVED)
+@pytest.mark.parametrize("name", EVERY)
 @pytest.mark.slow
 def test_a_copied_model_and_its_file_give_the_same_bounds(name, tmp_path):
     result = pickle.loads(pickle.dumps(copy.deepcopy(model(name)))).solve(4, inner=True)
@@ -270,7 +266,8 @@ def test_parameters_are_usable_and_changing_them_changes_nothing():
     assert (table.pdf(1.25), table.ppf(0.25), table.mean()) == pytest.approx((1.5, 1, 7 / 6))
 
 
-@pytest.mark.parametrize("name", quick(["kde", "array", *JOINT], "correlated"))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["kde", "array", *JOINT])
 def test_all_that_a_result_does(name):
     result, cdf = reweighted(name), (KINDS | JOINT)[name][1]
     truth = cdf(1 - POINTS) - cdf(-POINTS)
