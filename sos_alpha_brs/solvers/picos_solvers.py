@@ -84,6 +84,7 @@ def run_picos(problem: Any, solver: str, settings: Settings) -> tuple[str, Any]:
     """(status, PICOS's solution, not yet applied). The problem and its options are left as they are."""
     limit = problem.options.max_iterations or 2 * settings.max_steps  # PICOS allows a million
     options = {"solver": solver, "primals": None, "duals": None, "max_iterations": limit}
+    options["assume_conic"] = False  # or PICOS would read a**2 >= 9 as a >= 3
     has_clock = solver not in ("cvxopt", "smcp")
     if math.isfinite(settings.deadline) and has_clock:
         options["timelimit"] = max(1, int(settings.seconds_left))

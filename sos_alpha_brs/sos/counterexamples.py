@@ -2,11 +2,12 @@
 
 (1 + x**6)(1000 - x)**2 - 999,000 is within 1e-18 of a sum of squares, coefficient by coefficient,
 and is -999,000 at x = 1000. That can happen only where the squares all but vanish, so the kernel of
-the Gram matrix says where to look.
+the Gram matrix says where to look: at the squares' common zeros, and along valleys to infinity.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -26,6 +27,7 @@ _SLACK = 1e-7
 _SHORT_BITS = 44
 """A float with more bits than this is taken to have been rounded on its way here."""
 _NEWTON_STEPS, _MOST_SEEDS = 10, 24
+_DISTANCES = 2.0 ** np.arange(5, 70, 7)
 
 
 def is_refuted(expansion: Expansion, point: Point, units: Units) -> bool:
@@ -43,7 +45,11 @@ def is_refuted(expansion: Expansion, point: Point, units: Units) -> bool:
         if coordinates.family is Family.MONOMIALS:
             seeds += [centre + z for z in _zeros(identity.home.blocks[0].basis, factor, kernel)]
         solved = sum((exact.rational(point.y[k]) * p for k, p in own.parts.items()), own.constant)
-        for x in _descents(solved, np.unique(np.array(seeds), axis=0)[:_MOST_SEEDS]):
+        points = _descents(solved, np.unique(np.array(seeds), axis=0)[:_MOST_SEEDS])
+        constant = ~identity.home.blocks[0].basis.any(axis=1)
+        if not identity.bounded and (kernel.shape[1] > 1 or abs(kernel[constant]).max() < 1e-3):
+            points = itertools.chain(points, _valleys(solved, centre))
+        for x in points:
             inside = all(g(*x) >= 0 for g in own.inequalities)
             if inside and (value := solved(*x)) < 0 and -value > _excuse(own, sizes, x):
                 return True
@@ -60,9 +66,8 @@ def _excuse(own: Polynomials, sizes: Array, x: Sequence[Rational]) -> Rational:
     total = sum(
         (exact.rational(_SLACK * sizes[k]) * terms(p) for k, p in own.parts.items()), fmpq()
     )
-    if any(_is_long(value * own.scale) for value in own.constant.coeffs()):
-        total += exact.rational(TOLERANCE) * terms(own.constant)
-    return total
+    rounded = {row: value for row, value in own.constant.terms() if _is_long(value * own.scale)}
+    return total + exact.rational(TOLERANCE) * terms(own.constant.context().from_dict(rounded))
 
 
 def _is_long(value: Rational) -> bool:
@@ -98,9 +103,22 @@ def _zeros(basis: Integers, factor: Array, kernel: Array) -> Iterator[Array]:
             yield zero
 
 
-def _descents(polynomial: Exact, seeds: Array) -> Iterator[list[Rational]]:
+def _valleys(polynomial: Exact, centre: Array) -> Iterator[list[Rational]]:
+    """Low points with one variable held ever farther out, each sought from the last."""
+    for axis, sign in itertools.product(range(len(centre)), (-1, 1)):
+        point, others = centre.copy(), [k for k in range(len(centre)) if k != axis]
+        for distance in _DISTANCES:
+            point[axis] = centre[axis] + sign * distance
+            *_, low = _descents(polynomial, point[None], others)
+            yield low
+            point = np.array([*map(exact.nearest, low)])
+
+
+def _descents(
+    polynomial: Exact, seeds: Array, free: Sequence[int] | None = None
+) -> Iterator[list[Rational]]:
     """Newton's steps toward a stationary point from each seed, with exact derivatives."""
-    axes = range(seeds.shape[1])
+    axes = list(range(seeds.shape[1]) if free is None else free)
     slopes = [polynomial.derivative(i) for i in axes]
     bends = [[slope.derivative(j) for j in axes] for slope in slopes]
     for point in seeds:
@@ -108,10 +126,13 @@ def _descents(polynomial: Exact, seeds: Array) -> Iterator[list[Rational]]:
             yield (x := [exact.rational(value) for value in point])
             gradient = np.array([exact.nearest(slope(*x)) for slope in slopes])
             hessian = np.array([[exact.nearest(bend(*x)) for bend in row] for row in bends])
-            if not np.isfinite([*hessian, gradient]).all():
+            if not axes or not np.isfinite([*hessian, gradient]).all():
                 break
             scale = 1 / np.sqrt(np.where(hessian.diagonal() != 0, abs(hessian.diagonal()), 1))
-            move = np.linalg.lstsq(hessian * np.outer(scale, scale), gradient * scale)[0] * scale
+            move = np.zeros(len(point))
+            move[axes] = (
+                np.linalg.lstsq(hessian * np.outer(scale, scale), gradient * scale)[0] * scale
+            )
             if not np.isfinite(point - move).all() or np.array_equal(point - move, point):
                 break
             point = point - move

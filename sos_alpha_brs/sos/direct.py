@@ -13,7 +13,6 @@ import picos
 from ..solvers.outcome import OutOfTimeError
 from ..solvers.picos_solvers import run_picos
 from . import writing
-from .conic.checks import error_of
 from .expansion import converted
 from .search import Search
 from .verdict import Answer
@@ -40,7 +39,7 @@ def solve_directly(search: Search, solver: str) -> dict[Any, Any]:
     point, moments = converted(
         reading, writing.point_of(reading, solution), moments, home, expansion.coordinates
     )
-    program, units = expansion.reduced, search.first_presolve().units
+    program, units = expansion.reduced, search.first_units
     start = expansion.program.narrowed(point, live)
     if (found := next(search.verdict.feasible_points(expansion, start, units), None)) is None:
         return {}
@@ -51,10 +50,10 @@ def solve_directly(search: Search, solver: str) -> dict[Any, Any]:
         if not _meets(reading.others, _VIOLATION * size):
             return {}
         function = reading.problem.objective.function
-        value = 0.0 if function is None else reading.sign * float(function.value)
+        value = 0.0 if function is None else reading.sign * float(reading.problem.objective.value)
     trusted = (reading.entangled | (abs(program.free).T @ missing > 0)) & (status == "optimal")
     cost = np.where(trusted, program.free.T @ moments, program.cost)
-    error = error_of(replace(program, cost=cost), found, moments, units)
+    error = search.verdict.error_of(expansion, replace(program, cost=cost), found, moments, units)
     if function is None:
         error = 0.0
     elif status != "optimal" and not reading.is_affine:

@@ -24,8 +24,10 @@ class Expansion:
     `blocks` has the numbers of each identity's Gram matrices.
     """
 
-    def __init__(self, reading: Reading, coordinates: Sequence[Coordinates]) -> None:
-        self.reading, self.coordinates = reading, list(coordinates)
+    def __init__(
+        self, reading: Reading, coordinates: Sequence[Coordinates], reduce: bool = True
+    ) -> None:
+        self.reading, self.coordinates, self._reduce = reading, list(coordinates), reduce
         pairs = zip(reading.identities, coordinates, strict=True)
         equations = self.equations = [identity.equation(own) for identity, own in pairs]
         self.rows = slices([len(e.space) for e in equations])
@@ -47,7 +49,8 @@ class Expansion:
     @functools.cached_property
     def live(self) -> Mask | None:
         """The basis elements that a feasible point can use. None if it is proved that none exists."""
-        return usable_elements(self.program)
+        everything = np.ones(sum(self.program.sides), dtype=bool)
+        return usable_elements(self.program) if self._reduce else everything
 
     @functools.cached_property
     def reduced(self) -> ConicProgram:

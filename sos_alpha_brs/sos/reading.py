@@ -72,6 +72,7 @@ class Reading:
             *map(self._matrix, matrices),
             *self._rows(),
         ]
+        self.has_matrices = any(c.size[0] > 1 for c in matrices)
         self._read_objective()
         self.is_small = sum(map(len, linear)) <= _MOST_ROWS and all(
             c.size[0] <= _LARGEST_SAMPLED_MATRIX for c in matrices

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,7 +15,7 @@ from ..solvers.cost import Cost, check_room, cost_of_blocks
 from ..solvers.outcome import OutOfTimeError, Settings
 from ..solvers.sampled.precise import Iterates, follow_path
 from . import centres, scales
-from .conic.checks import gap
+from .conic.checks import Units, gap
 from .conic.program import Point
 from .expansion import Expansion, converted
 from .presolve import Presolve
@@ -22,9 +23,8 @@ from .reading import Reading
 from .scales import Scales
 from .verdict import ACCURACY, FLOOR, Verdict
 
-_PENALTY = 1e-11
-"""On the trace. It keeps the Gram matrices finite, and is too small to show in the value."""
 _RESCALINGS = 4
+_MANY_ROWS = 60
 _STRETCHES = (4.0, 8.0, -5.0)
 """Powers of two by which a minimiser may lie farther out than the coefficients suggest."""
 _AFFORDABLE = 2e11
@@ -45,8 +45,9 @@ class _Attempt:
 class Search:
     def __init__(self, reading: Reading, settings: Settings) -> None:
         self.reading, self.settings = reading, settings
-        self.verdict = Verdict(self._check_time)
         self.expansion = Expansion(reading, centres.first_coordinates(reading))
+        self._scales = scales.from_coefficients(self.expansion)
+        self.verdict = Verdict(self.expansion, self._scales, self._check_time)
         self.verdict.infeasible = self.expansion.live is None
         self._attempts: list[_Attempt] = []
         self._finishing = False
@@ -61,9 +62,16 @@ class Search:
         verdict = self.verdict
         return verdict.infeasible or verdict.is_unbounded or verdict.is_within(ACCURACY, FLOOR)
 
-    def first_presolve(self) -> Presolve:
-        own = scales.from_coefficients(self.expansion)
-        return Presolve(self.expansion, own, self.reading.cost)
+    @functools.cached_property
+    def first_units(self) -> Units:
+        return Presolve(self.expansion, self._scales, self.reading.cost).units
+
+    def has_many_rows(self) -> bool:
+        """Whether linear inequalities, which are a block each to the sampled solver, outweigh the
+        sums of squares."""
+        count = sum(map(len, self.reading.inequalities))
+        rest = BlockSdp(self.reading.cost, tuple(self.expansion.equations[: -count or None]))
+        return count > _MANY_ROWS and cost_of_blocks(rest, "cvxopt").flops < 1e8 * count
 
     def can_afford(self, solver: str) -> bool:
         """Whether to let a solver have the whole program, with no basis element left out."""
@@ -91,7 +99,7 @@ class Search:
         return not (self.verdict.infeasible or self.verdict.best)
 
     def _starts(self) -> Iterator[tuple[Expansion, Scales]]:
-        yield self.expansion, scales.from_coefficients(self.expansion)
+        yield self.expansion, self._scales
         if (chosen := centres.depressed(self.expansion)) != self.expansion.coordinates:
             expansion = Expansion(self.reading, chosen)
             yield expansion, scales.from_coefficients(expansion)
@@ -115,7 +123,7 @@ class Search:
     def with_picos(self, solver: str) -> None:
         """In the first units, and then in those that the best attempt suggests."""
         cost = self.reading.cost
-        self._attempt(self.expansion, scales.from_coefficients(self.expansion), cost, solver)
+        self._attempt(self.expansion, self._scales, cost, solver)
         if self._attempts and not self.is_done:
             best = min(self._attempts, key=lambda attempt: attempt.distance)
             self._attempt(*self._rescaled(best, True), cost, solver)
@@ -184,7 +192,7 @@ class Search:
             return Iterates()
         check_room(cost.memory, machine.free_memory(), "the problem", "Lower its degrees")
         if solver == choice.SAMPLED:
-            return follow_path(sdp, self.settings, _PENALTY)
+            return follow_path(sdp, self.settings)
         outcome = choice.solve(sdp, solver, self.settings)
         stop = outcome.status if outcome.status in ("time limit", "interrupted") else None
         return Iterates(outcome.solution, None, outcome.solution, stop)

@@ -18,6 +18,7 @@ from ..solvers import choice
 from ..solvers.outcome import OutOfTimeError, Settings
 from ..solvers.picos_solvers import SDP_SOLVERS, usable_solvers
 from . import writing
+from .completion import completed
 from .direct import solve_directly
 from .expansion import converted
 from .reading import Reading
@@ -81,9 +82,9 @@ def solve(
             stop = turns.take(asked)
     answer, status = _conclusion(turns, stop)
     home = [identity.coordinates for identity in reading.identities]
-    point, moments = converted(
-        reading, answer.point, answer.moments, answer.expansion.coordinates, home
-    )
+    with np.errstate(all="ignore"):
+        moments = completed(answer, Settings(deadline, gap=1e-10, residual=1e-6))
+    point, moments = converted(reading, answer.point, moments, answer.expansion.coordinates, home)
     claim = "optimal" if status == "optimal" else "feasible"
     solution = picos.Solution(
         writing.primals_of(reading, point),
@@ -92,7 +93,7 @@ def solve(
         vectorizedPrimals=True,
     )
     solution.apply()
-    reason = _reason(reading, asked, answer.solver)
+    reason = _reason(turns, asked, answer.solver)
     logger.info("solved with %s, because %s", answer.solver, reason)
     if status != "optimal":
         warnings.warn(
@@ -100,7 +101,7 @@ def solve(
             LooseBoundWarning,
             stacklevel=2,
         )
-    value = None if problem.objective.function is None else float(problem.objective.function.value)
+    value = None if problem.objective.function is None else float(problem.objective.value)
     return SolveReport(answer.solver, reason, status, value, solution.searchTime)
 
 
@@ -129,7 +130,9 @@ class _Turns:
 
     def _of_identities(self, asked: str | None) -> None:
         search = self.search
-        if asked in (None, choice.SAMPLED):
+        if asked is None and search.has_many_rows():
+            self._turn("cvxopt", presolved=False)
+        if asked in (None, choice.SAMPLED) and not search.verdict.is_optimal:
             self.tried[choice.SAMPLED] = "no answer that passed the check"
             search.with_sampled()
         names = [asked] if asked else [name for name in usable_solvers() if name in SDP_SOLVERS]
@@ -193,7 +196,7 @@ def _conclusion(turns: _Turns, stop: str | None) -> tuple[Answer, str]:
         if verdict.is_optimal:
             return verdict.best, "optimal"
         identities = turns.search.reading.identities
-        bounded = all(own.bounded or own.source is None for own in identities)
+        bounded = all(own.bounded or not own.home.space.any() for own in identities)
         near = bounded and verdict.is_within(_STALLED, 1e-4)
         if stop or near or any(own.certified for own in identities):
             return verdict.best, stop or "stalled"
@@ -220,11 +223,14 @@ def _shortfall(answer: Answer) -> str:
     return f"which may be {answer.error:.2g} from the optimum"
 
 
-def _reason(reading: Reading, asked: str | None, used: str) -> str:
+def _reason(turns: _Turns, asked: str | None, used: str) -> str:
+    reading = turns.search.reading
     if asked:
         return "it was asked for"
     if reading.complaint:
         return f"the sampled solver does not apply: {reading.complaint}"
     if used == choice.SAMPLED:
         return "the sampled solver takes every constraint"
+    if choice.SAMPLED not in turns.tried:
+        return "the sampled solver is slow on so many linear inequalities"
     return "the sampled solver found no optimum that passed the check"

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from ..assembly.blocks import Block
 from ..polynomials.exponents import Array, Integers, Mask
+from ..polynomials.series import ROUNDING
 from .conic.program import Point, factor_of, slices
 from .reading import Reading
 
@@ -37,13 +38,20 @@ def _moment_matrix(block: Block, space: Integers, moments: Array) -> Array:
     return _symmetric(len(block.basis), block.gram_map(space).T @ moments / np.where(i == j, 1, 2))
 
 
+def _definite(gram: Array) -> Array:
+    """With a few roundings added to the diagonal: `get_sos_decomp` needs a Cholesky factor."""
+    diagonal = gram.diagonal()
+    least = 1e-30 * diagonal[diagonal > 0].min(initial=1)
+    return gram + np.diag(np.where(diagonal > 0, 2 * (len(gram) + 2) * ROUNDING * diagonal, least))
+
+
 def primals_of(reading: Reading, point: Point) -> dict[Any, list[float]]:
     primals = {v: point.y[first : first + v.dim] for v, first in reading.first.items()}
     blocks = slices([len(identity.home.blocks) for identity in reading.identities])
     for identity, own in zip(reading.identities, blocks, strict=True):
         for gram, factor in zip(identity.grams, point.factors[own], strict=False):
             i, j, weights = _coordinates(len(factor))
-            primals[gram] = (factor @ factor.T)[i, j] * weights
+            primals[gram] = _definite(factor @ factor.T)[i, j] * weights
     for attachment, identity in zip(reading.attachments, reading.identities, strict=False):
         if attachment.free:  # all the multipliers, refitted by those that were kept as independent
             matrix = attachment.equation.matrix[:, len(attachment.variables) :]

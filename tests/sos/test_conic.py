@@ -39,8 +39,8 @@ def test_a_small_coefficient_is_held_to_its_own_size():
 def test_huge_terms_do_not_make_a_point_feasible():
     program, huge = quadratic(1, 0, 0), point(-1e20, 1e10, 0)
     assert checks.meets_rows(program, huge)
-    assert not checks.is_feasible(program, huge, UNITS, np.zeros(3))
-    assert checks.is_feasible(program, point(-3, 2, 0), UNITS, np.zeros(3))
+    assert not checks.is_resolved(program, huge, UNITS.rows)
+    assert checks.is_resolved(program, point(-3, 2, 0), UNITS.rows)
 
 
 def test_the_error_covers_the_distance_to_the_optimum():
@@ -58,10 +58,10 @@ def test_rays_and_farkas_certificates():
     assert not checks.is_ray(quadratic(3, -2, 1), point(-1, 1, 0))
     assert not checks.is_ray(quadratic(3, -2, 1), point(1e-9, 0, 0))
     at_infinity = Point(np.array([0.0, 0, 1]), [np.array([[0.0], [1]])])
-    assert checks.is_ray(quadratic(1, 0, -1e-30).dual_rays(), at_infinity)
-    assert not checks.is_ray(quadratic(1, 0, 0).dual_rays(), at_infinity)
+    assert checks.is_ray(quadratic(1, 0, -1e-30).dual, at_infinity)
+    assert not checks.is_ray(quadratic(1, 0, 0).dual, at_infinity)
     at_zero = Point(np.array([1e-20, 0, 0]), [np.array([[1e-10], [0]])])
-    assert not checks.is_ray(quadratic(-1, 0, 1).dual_rays(), at_zero)
+    assert not checks.is_ray(quadratic(-1, 0, 1).dual, at_zero)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -103,6 +103,74 @@ def test_no_shift_helps(p, require):
         maximise(require(SOSProblem(), p, [x, y, z]), gamma if p.has(gamma) else -b)
 
 
+@pytest.mark.parametrize(
+    "p", [a + (x - y) ** 2 + x + y, 1000 + 1000 * (x - y) ** 2 + (x + y) / 10**4]
+)
+def test_what_falls_along_a_valley_is_no_sum_of_squares(p, sampled_alone):
+    """Both are within rounding of sums of squares, the first as a grows without limit."""
+    problem = SOSProblem()
+    problem.add_sos_constraint(sp.expand(p), [x, y])
+    with pytest.raises(SolverError, match=r"No feasible point|infeasible"):
+        sos.solve(problem)
+
+
+@pytest.mark.parametrize(
+    ("p", "at_most"),
+    [
+        (x**2 * (1 - x / 1000) ** 2 - x / 100 + 1, -9),
+        (1 + (x - y) ** 2 + (x + y) / 10**6, -np.inf),
+        ((x - 2) ** 2 * (1 + x**2) + (y - x) ** 2 + 3, 3),
+    ],
+)
+def test_the_moment_side_is_checked_as_strictly(p, at_most, sampled_alone):
+    problem, variables = SOSProblem(), sorted(p.free_symbols, key=str)
+    expect = problem.get_pexpect(variables, sp.total_degree(p))
+    problem.add_constraint(expect(sp.S.One) == 1)
+    problem.set_objective("min", expect(sp.expand(p)))
+    try:
+        value = sos.solve(problem).value
+    except SolverError:
+        value = -np.inf
+    assert value <= at_most + 1e-4
+    assert at_most < 0 or value == pytest.approx(at_most, rel=5e-5)
+
+
+@pytest.mark.parametrize("p", [x**4 + (y - 1) ** 2, (x**2 - 1) ** 2 + (y - x) ** 2])
+def test_dropped_monomials_leave_the_decomposition_and_the_moments_usable(p):
+    problem = SOSProblem()
+    constraint = problem.add_sos_constraint(sp.expand(p + 3 - gamma), [x, y])
+    maximise(problem, gamma)
+    left = sp.Poly(sum(constraint.get_sos_decomp(9)) - p, x, y)
+    assert max(map(abs, left.coeffs())) < 1e-4
+    assert np.linalg.eigvalsh(np.array(constraint.pic_const.dual)).min() > -1e-5
+    assert float(constraint.pexpect(sp.expand(p))) == pytest.approx(0, abs=1e-4)
+
+
+def test_a_constraint_that_is_not_convex_is_not_taken_for_one_of_its_halves():
+    problem = SOSProblem()
+    problem.add_sos_constraint(x**2 + a * x + b, [x])
+    problem.add_constraint(problem[a] ** 2 >= 9)
+    right_or_undecided(lambda: maximise(problem, -a - b), 0.75)
+
+
+def test_an_uncertain_objective_has_its_worst_value():
+    problem = SOSProblem()
+    problem.add_sos_constraint(x**4 - 2 * x**2 + a, [x])
+    noise = picos.uncertain.UnitBallPerturbationSet("noise", 1).parameter
+    problem.set_objective("min", problem[a] + noise * problem[a] / 2)
+    assert sos.solve(problem).value == pytest.approx(1.5, abs=1e-6)
+
+
+def test_many_linear_inequalities_go_to_picos_first():
+    """The best non-negative quadratic for |x|, on 101 points, is x**2 + 1/8."""
+    problem, points = SOSProblem(), np.linspace(-1, 1, 101)
+    problem.add_sos_constraint(a * x**2 + b, [x])
+    miss = picos.Constant(points**2) * problem[a] + problem[b] - picos.Constant(abs(points))
+    problem.add_list_of_constraints([miss <= problem[gamma], miss >= -problem[gamma]])
+    report = maximise(problem, -gamma)
+    assert (report.value, "many linear" in report.reason) == (pytest.approx(-1 / 8), True)
+
+
 def test_a_line_has_no_lower_bound_at_any_degree():
     problem = SOSProblem()
     sos.add_module_constraint(problem, x - gamma, degree=6, variables=[x])

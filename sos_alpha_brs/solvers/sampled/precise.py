@@ -14,6 +14,8 @@ from ..outcome import OutOfTimeError, Settings
 from . import dense, path
 from .problem import SampledSdp
 
+_PENALTY = 1e-11
+"""On the trace. It keeps the Gram matrices finite, and is too small to show in the value."""
 _DIVERGED = 1e13
 _PATIENCE = 6
 
@@ -29,14 +31,14 @@ class Iterates:
     stop: str | None = None
 
 
-def follow_path(sdp: BlockSdp, settings: Settings, penalty: float) -> Iterates:
+def follow_path(sdp: BlockSdp, settings: Settings) -> Iterates:
     """The data of `sdp` should be of size 1, and its columns independent."""
     kept: dict[str, path.Iterate] = {}
     stop = None
     with np.errstate(all="ignore"):
         sampled = SampledSdp(sdp, settings, np.arange(len(sdp.cost)), 1.0, 1.0)
         try:
-            _iterate(sampled, settings, penalty, kept)
+            _iterate(sampled, settings, kept)
         except OutOfTimeError:
             stop = "time limit"
         except KeyboardInterrupt:
@@ -47,11 +49,9 @@ def follow_path(sdp: BlockSdp, settings: Settings, penalty: float) -> Iterates:
         return Iterates(**{name: solutions[point] for name, point in kept.items()}, stop=stop)
 
 
-def _iterate(
-    sampled: SampledSdp, settings: Settings, penalty: float, kept: dict[str, path.Iterate]
-) -> None:
+def _iterate(sampled: SampledSdp, settings: Settings, kept: dict[str, path.Iterate]) -> None:
     newton, cost = sampled.newton, sampled.cost
-    point = path.start(newton, len(cost), settings.size, penalty)
+    point = path.start(newton, len(cost), settings.size, _PENALTY)
     least, idle, marks = np.inf, 0, np.full(4, np.inf)
     for steps in range(settings.max_steps):
         step = path.Step(newton, cost, point)

@@ -32,6 +32,11 @@ class Units:
     diagonal: Array
     cost: float
 
+    def of_dual(self, program: ConicProgram) -> Units:
+        entries = np.sqrt(self.diagonal)[program.pairs].prod(axis=0)
+        rows = np.r_[entries, np.where(self.unknowns > 0, self.unknowns, 1)]
+        return Units(self.cost / rows, self.cost / self.rows, self.cost / self.diagonal, self.cost)
+
 
 def meets_rows(program: ConicProgram, point: Point, allowance: Array | float = 0.0) -> bool:
     """Whether every row holds to rounding, or within its `allowance`."""
@@ -40,17 +45,19 @@ def meets_rows(program: ConicProgram, point: Point, allowance: Array | float = 0
     return bool(np.isfinite(sizes).all() and met.all())
 
 
-def is_feasible(program: ConicProgram, point: Point, units: Units, allowance: Array) -> bool:
-    """`meets_rows`, and not merely because huge terms have drowned the offset in their rounding."""
-    size = np.abs(program.offset / units.rows).max(initial=0) or np.inf
-    resolved = ROUNDING * program.term_sizes(point) <= 1e-6 * size * units.rows
-    return meets_rows(program, point, allowance) and bool(resolved.all())
+def is_resolved(program: ConicProgram, point: Point, rows: Array) -> bool:
+    """Whether the offset is not drowned in the rounding of huge terms, which would meet any rows.
+
+    `rows` are units for the rows. They must come from the data, and not from a solver's point.
+    """
+    size = np.abs(program.offset / rows).max(initial=0) or np.inf
+    return bool((ROUNDING * program.term_sizes(point) <= 1e-6 * size * rows).all())
 
 
 def is_ray(program: ConicProgram, point: Point) -> bool:
     """Whether the cost falls without limit along `point`, from any feasible point.
 
-    A ray of `program.dual_rays()` is Farkas's certificate that `program` has no feasible point.
+    A ray of `program.dual` is Farkas's certificate that `program` has no feasible point.
     """
     terms = program.cost * point.y
     return meets_rows(program.rays(), point) and bool(terms.sum() < -MARGIN * np.abs(terms).sum())

@@ -100,11 +100,18 @@ class ConicProgram:
         """The directions in which a feasible point can move for ever."""
         return replace(self, offset=0 * self.offset)
 
-    def dual_rays(self) -> ConicProgram:
-        """The same for the dual: moments u with free' u = 0 and semidefinite moment matrices."""
+    @functools.cached_property
+    def dual(self) -> ConicProgram:
+        """The dual in the same form: its free unknowns are the moments, and its cost is negated."""
         free = sparse.csr_array(sparse.vstack([self.moment_map, self.free.T]))
         grams = sparse.eye_array(free.shape[0], self.grams.shape[1], format="csr")
-        return ConicProgram(self.offset, free, np.zeros(free.shape[0]), grams, self.sides)
+        offset = np.r_[np.zeros(grams.shape[1]), -self.cost]
+        return ConicProgram(self.offset, free, offset, grams, self.sides)
+
+    def dual_point(self, moments: Array, sizes: Array) -> Point:
+        """A point of `dual`. `sizes` are units for its diagonal."""
+        pairs = zip(self.moment_matrices(moments), self.elements, strict=True)
+        return Point(moments, [factor_of(matrix, sizes[own]) for matrix, own in pairs])
 
 
 def slices(lengths: Sequence[int]) -> list[slice]:
@@ -112,9 +119,17 @@ def slices(lengths: Sequence[int]) -> list[slice]:
     return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(lengths)])]
 
 
-def factor_of(matrix: Array) -> Array:
-    """An L with L L' near a symmetric `matrix`, entry by entry, however uneven its diagonal is."""
-    roots = np.sqrt(np.maximum(matrix.diagonal(), 0))
-    inverse = 1 / np.where(roots > 0, roots, np.inf)
-    values, vectors = np.linalg.eigh(np.clip(matrix * np.outer(inverse, inverse), -1, 1))
+def factor_of(matrix: Array, sizes: Array | None = None) -> Array:
+    """An L with L L' near a symmetric `matrix`, entry by entry, however uneven its diagonal is.
+
+    Where some rows are mere noise, that would spoil the others. Then it is near in the units
+    `sizes` of the diagonal.
+    """
+    diagonal = np.maximum(matrix.diagonal(), 0)
+    for floor in (0.0, diagonal.max(initial=0) if sizes is None else sizes):
+        roots = np.sqrt(diagonal + floor)
+        inverse = 1 / np.where(roots > 0, roots, np.inf)
+        values, vectors = np.linalg.eigh(np.clip(matrix * np.outer(inverse, inverse), -2, 2))
+        if values.min(initial=0) > -1e-8:
+            break
     return np.asarray(roots[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
