@@ -28,7 +28,7 @@ SLOW = pytest.mark.slow
 CASES = [
     (-x * sp.sqrt(1.2 - R2), DISC, 0.0125),
     pytest.param(x * sp.sqrt(1.05 - R2 - z**2), BALL, 0.02, marks=SLOW),
-    (x * sp.log(1.1 - x - y) + sp.pi * y, SIMPLEX, 0.0125),
+    pytest.param(x * sp.log(1.1 - x - y) + sp.pi * y, SIMPLEX, 0.0125, marks=SLOW),
     pytest.param(x / sp.sqrt(R2), RING, 0.02, marks=SLOW),
     (sp.sqrt(x**2 - 0.125), TWO_PARTS, 0.0125),
     pytest.param(sp.sqrt(1.2 - R2) * sp.log(1.6 + x + y), DISC, 0.0125, marks=SLOW),

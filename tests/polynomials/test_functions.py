@@ -105,7 +105,7 @@ NOT_SMOOTH = [
 
 def marked(cases):
     """Those whose series take longest are slow."""
-    longest = (*BESSEL, *INCOMPLETE, sp.gamma, sp.beta, sp.polygamma)
+    longest = (*BESSEL, *INCOMPLETE, sp.gamma, sp.beta, sp.polygamma, sp.elliptic_k, sp.elliptic_e)
     return [pytest.param(*case, marks=[pytest.mark.slow] * case[0].has(*longest)) for case in cases]
 
 

@@ -26,7 +26,12 @@ def check(result, name):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=[pytest.mark.slow] * (n in ("steep", "simplex"))) for n in BOUNDS],
+    [
+        pytest.param(
+            n, marks=[pytest.mark.slow] * (n in ("steep", "simplex", "disc_middling", "disc_poor"))
+        )
+        for n in BOUNDS
+    ],
 )
 def test_a_saved_result_verifies_and_keeps_its_bounds(name):
     result = sos_alpha_brs.load(FIXTURES / f"{name}.brs")
