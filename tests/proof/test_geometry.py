@@ -66,18 +66,20 @@ def test_the_box_holds_all_of_a_ball_and_all_of_the_horizon(side):
     assert all(PI < end < PI + F(1, 10**40) for end in (stop, -low, high))
 
 
-ENDS = [-sp.oo, -9, 1, sp.Rational(3, 2), 3, sp.Rational(9, 2), 5, sp.Rational(11, 2), 20, sp.oo]
+ENDS = [-sp.oo, -9, sp.Rational(1, 2), 1, 2, 4, 5, sp.Rational(11, 2), sp.oo]
 
 
-@both_sides
-@pytest.mark.parametrize("role", ["target", "avoid"])
-@pytest.mark.parametrize("low", [*ENDS[:-1], sp.Rational(1, 2)], ids=str)
-def test_a_box_that_reaches_up_to_the_domain_or_beyond_it(low, role, side):
-    boxes = {high: Box({x: (low, high)}) for high in ENDS if high > low}
-    own = geometry(side, domain=Box({x: (1, 5)}), **{role: list(boxes.values())})
+@pytest.mark.parametrize(
+    ("side", "role", "shift"),
+    [("outer", "target", 0), ("inner", "target", 100), ("outer", "avoid", -100)],
+)
+@pytest.mark.parametrize("low", ENDS[:-1], ids=str)
+def test_a_box_that_reaches_up_to_the_domain_or_beyond_it(low, side, role, shift):
+    boxes = {high: Box({x: (low + shift, high + shift)}) for high in ENDS if high > low}
+    own = geometry(side, domain=Box({x: (1 + shift, 5 + shift)}), **{role: list(boxes.values())})
     for high, shape in zip(boxes, own.targets if role == "target" else own.obstacles, strict=True):
-        for state in (F(k, 4) for k in (4, 5, 6, 7, 12, 17, 18, 19, 20)):
-            assert holds(own, shape, state) == (float(low) <= state <= float(high)), (high, state)
+        for state in (F(k, 4) for k in (4, 5, 8, 12, 16, 19, 20)):
+            assert holds(own, shape, state + shift) == (float(low) <= state <= float(high))
 
 
 @both_sides

@@ -11,10 +11,11 @@ from scipy import stats
 from sos_alpha_brs import Box, Degree
 from sos_alpha_brs.alpha.bounds import Bounds
 from sos_alpha_brs.alpha.findings import Node, Piece, Report
-from sos_alpha_brs.alpha.level_set import LevelSet
+from sos_alpha_brs.alpha.level_set import LevelSet, _Parts
 from sos_alpha_brs.certificate.margin import Certificate
 from sos_alpha_brs.model.measure import Cell
 from sos_alpha_brs.polynomials import chebyshev
+from sos_alpha_brs.polynomials.series import Series
 from sos_alpha_brs.programs.description import Witness
 from tests.proof.models import phi, system, theta, x
 from tests.proof.truth import U, series, value
@@ -127,46 +128,74 @@ def test_no_random_parameter(laws):
 
 
 @pytest.mark.parametrize("centre", [0, 10**9])
-def test_states_that_round_across_the_level(centre):
-    """v + margin is at least 0 at each state, by less than a rounding."""
+@pytest.mark.parametrize("sign", [1, -1])
+def test_states_that_round_across_the_level(centre, sign):
+    """v is at least 0 at each state, by less than a rounding."""
     low, width = centre + F(1, 3), F(5, 7)
     domain = Box({x: (sp.Rational(low), sp.Rational(low + width))})
-    v = {(0, 0): -3.3, (0, 1): 0.7, (0, 4): 1.9}
-    for state in float(low) + np.arange(1, 9) / 13:
+    v = {(0, 1): 3.7 * sign, (0, 4): 0.1}
+    for state in float(low) + np.array([0.1, 0.3, 0.7]):
         true = value(series(v), (-1, 2 * (F(state) - low) / width - 1))
-        margin = math.nextafter(float(-true), math.inf)
-        assert excluded([], v, [state], margin, domain=domain)[0] == 0
+        level = math.nextafter(float(-true), math.inf)
+        assert excluded([], {**v, (0, 0): level}, [state], domain=domain)[0] == 0
 
 
-@pytest.mark.parametrize("scale", [2.0**-30, 2.0**30])
-@pytest.mark.parametrize("degrees", [(0, 0), (1, 0), (12, 0), (1, 12), (12, 12)], ids=str)
-def test_every_halving_has_its_rounding_set_aside(degrees, scale):
-    """An axis of degree n may be halved 44 times, and each time rounds a sum of n + 1 terms."""
-    v = {(0, 0, 0, 0): -scale, (0, 0, *degrees): -scale}
-    v = {(0, 0, 0, 0): -scale, (0, 1, *degrees): scale * 2.0**-80} if any(degrees) else v
-    budget = float(44 * sum(n + 1 for n in degrees if n) * U + U)
-    model = system(parameters={theta: UNIFORM, phi: UNIFORM})
+@pytest.mark.parametrize(
+    ("degrees", "count", "scale"),
+    [
+        ((), 300, 2.0**30),
+        ((1,), 2, 2.0**-30),
+        ((2,), 2, 2.0**30),
+        ((12,), 4, 2.0**30),
+        ((1, 12), 4, 2.0**-30),
+        ((12, 1), 2, 2.0**30),
+    ],
+    ids=str,
+)
+def test_the_rounding_of_the_bernstein_coefficients_is_set_aside(
+    degrees, count, scale, monkeypatch
+):
+    """At x = 1 the large terms cancel, and leave v = -gap. Their rounding need not cancel.
 
-    def is_whole(gap):
-        own = LevelSet(model, model.measure, certificate(model.extent, v, scale * (1 - gap)))
-        return own.excluded(ORIGIN)[1][0]
+    They are summed, and then an axis of degree n may be halved 44 times, by sums of n + 1 terms.
+    """
+    monkeypatch.setattr(Series, "value_error", lambda *_: 0.0)
+    largest = math.prod(
+        max(math.comb(2 * n, 2 * j) / math.comb(n, j) for j in range(n + 1)) for n in degrees
+    )
+    gap = (count + 44 * sum(n + 1 for n in degrees)) * float(U) * count * largest * scale
+    v = {(0, k + 1, *degrees): scale * (-1) ** k for k in range(count)}
+    for factor, whole in ((1, False), (5, True)):
+        model = system(parameters=dict.fromkeys((theta, phi)[: len(degrees)], UNIFORM))
+        level = {(0, 0, *[0] * len(degrees)): -factor * gap}
+        own = LevelSet(model, model.measure, certificate(model.extent, v | level))
+        assert own.excluded(np.ones((1, 1)))[1][0] == whole
 
-    assert not is_whole(budget)
-    assert is_whole(2e-6)
+
+@pytest.mark.parametrize("others", [[], [UNIFORM]])
+def test_no_axis_is_halved_more_often_than_was_paid_for(others, monkeypatch):
+    """Every part is heavy, and one always straddles the level."""
+    rounds, halved = [], LevelSet._halved
+    monkeypatch.setattr(LevelSet, "_halved", lambda *own: rounds.append(1) or halved(*own))
+    model = system(parameters=dict(zip((theta, phi), [ATOMS, *others], strict=False)))
+    own = LevelSet(
+        model, model.measure, certificate(model.extent, {(0, 0, 1, *[0] * len(others)): -1})
+    )
+    own._threshold = -(2.0**-70)
+    monkeypatch.setattr(model.measure, "mass", lambda start, _: np.ones(len(start)))
+    monkeypatch.setattr(model.measure, "is_void", lambda start, _: np.zeros(len(start), dtype=bool))
+    own.excluded(ORIGIN)
+    assert 40 <= len(rounds) <= 45
 
 
-@pytest.mark.parametrize("scale", [2.0**-30, 2.0**30])
-@pytest.mark.parametrize("degree", [1, 8])
-@pytest.mark.parametrize("second", [False, True])
-def test_the_rounding_set_aside_grows_with_the_bernstein_coefficients(second, degree, scale):
-    """At x = 1 the large terms cancel, and leave v = -gap. Their rounding does not cancel."""
-    orders = (0, degree) if second else (degree, 0)
-    largest = max(math.comb(2 * degree, 2 * j) / math.comb(degree, j) for j in range(degree + 1))
-    gap = 44 * (degree + 1) * float(U) * 4 * largest * scale
-    v = {(0, k, *orders): scale * (-1) ** k for k in range(4)}
-    for factor, whole in ((1, False), (30, True)):
-        found = excluded([UNIFORM] * 2, {**v, (0, 0, 0, 0): -factor * gap}, [1])
-        assert found[1][0] == whole
+def test_parts_stay_within_the_cell_though_the_frame_rounds():
+    low, high = 1 - 6 * float(U), 1 + 2.0**-10
+    model = system(parameters={theta: stats.uniform(0, 2)})
+    own = LevelSet(model, model.measure, certificate(cell(low, high), ALL))
+    z = np.array([[-1 + 2.0**-43]])
+    assert own._frame.from_box(z) < low
+    start, end = own._cells(_Parts(np.zeros(1, dtype=int), np.zeros((1, 1)), z, -z))
+    assert low <= start < end <= high
 
 
 def test_each_part_pays_for_the_error_of_its_mass():
@@ -177,6 +206,8 @@ def test_each_part_pays_for_the_error_of_its_mass():
     found = own.excluded(np.array([[0.5], [-1 + 2.0**-12]]))[0]
     assert 0.7 <= found[0] <= 0.75 - 3 * 2.0**-10
     assert found[1] == 0
+    model.measure.error = 0
+    assert own.excluded(np.array([[0.5 + 2.0**-30]]))[0] <= 0.75 - 2 * U  # and for being added
 
 
 def piece(cell, v, side="outer"):
