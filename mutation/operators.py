@@ -64,6 +64,7 @@ class Mutant:
     function: ast.FunctionDef | None
     """The outermost function whose body changes. None for code that runs on import."""
     tree: ast.Module
+    top: ast.stmt
     parent: ast.AST
     old: ast.AST
     new: ast.AST
@@ -248,4 +249,6 @@ def mutants_of(path: str, text: str) -> Iterator[Mutant]:
             if function is None and not isinstance(top, ast.FunctionDef):
                 lines = range(old.lineno, old.end_lineno + 1)
             code = " ".join(ast.unparse(_header(statement)).split())
-            yield Mutant(path, scope, name, code, lines, source, function, tree, parent, old, new)
+            yield Mutant(
+                path, scope, name, code, lines, source, function, tree, top, parent, old, new
+            )

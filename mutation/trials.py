@@ -1,18 +1,19 @@
 """Running tests against a mutant, in a fork of a process that has run them all once."""
 
+import ast
 import contextlib
 import functools
 import gc
 import importlib.machinery
 import inspect
 import os
-import re
 import resource
 import signal
 import sys
 import time
 import types
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -78,6 +79,7 @@ def measure(session: pytest.Session) -> list[Test]:
             for context in filter(by_id.__contains__, contexts):
                 by_id[context].lines.setdefault(path, set()).add(line)
     _functions()
+    _uses()
     gc.collect()
     gc.freeze()
     return tests
@@ -85,22 +87,37 @@ def measure(session: pytest.Session) -> list[Test]:
 
 def reaching(mutant: Mutant, tests: Sequence[Test]) -> list[Test]:
     """The tests that run the changed statement or, if it runs on import, a line that names it."""
-    places = {mutant.path: set(mutant.lines)}
-    if mutant.function is None:
-        places = _mentions(mutant.scope.rpartition(".")[2])
-        places = {**places, mutant.path: {*places.get(mutant.path, ()), *mutant.lines}}
-    found = [t for t in tests if any(t.lines.get(p, set()) & own for p, own in places.items())]
-    return found or [t for t in tests if mutant.function is None and mutant.path in t.lines]
+
+    def running(places: Mapping[str, Iterable[int]]) -> list[Test]:
+        return [
+            t for t in tests if any(t.lines.get(p, set()).intersection(places[p]) for p in places)
+        ]
+
+    found = running({mutant.path: mutant.lines})
+    if found or mutant.function is not None:
+        return found
+    name = mutant.scope.rpartition(".")[2]
+    return running(_uses()[0][name]) or [t for t in tests if mutant.path in t.lines]
 
 
 @functools.cache
-def _mentions(name: str) -> dict[str, set[int]]:
-    word, places = re.compile(rf"\b{re.escape(name)}\b"), {}
+def _uses() -> tuple[dict[str, dict[str, set[int]]], set[str]]:
+    """The lines of each file that read each name, and the names that are read on import."""
+    places, early = defaultdict(lambda: defaultdict(set)), set()
+
+    def visit(node: ast.AST, path: str, in_body: bool) -> None:
+        if isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Load):
+            name = node.id if isinstance(node, ast.Name) else node.attr
+            places[name][path].add(node.lineno)
+            early.update([] if in_body else [name])
+        for child in ast.iter_child_nodes(node):
+            visit(
+                child, path, in_body or (isinstance(node, ast.FunctionDef) and child in node.body)
+            )
+
     for file in PACKAGE.rglob("*.py"):
-        lines = enumerate(file.read_text().splitlines(), 1)
-        if found := {number for number, line in lines if word.search(line)}:
-            places[file.relative_to(PACKAGE).as_posix()] = found
-    return places
+        visit(ast.parse(file.read_bytes()), file.relative_to(PACKAGE).as_posix(), False)
+    return places, early
 
 
 @functools.cache
@@ -121,10 +138,29 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _codes(constant)
 
 
-def _swap(mutant: Mutant, module: types.CodeType) -> bool:
-    """Give the live function the mutant's code. False if the package must be imported afresh."""
-    if mutant.function is None:
+def _rebind(mutant: Mutant, file: str) -> bool:
+    """Work out a module's constant again, if nothing else was made from it."""
+    if isinstance(mutant.top, ast.FunctionDef) or not mutant.scope.isidentifier():
         return False
+    spaces = [vars(sys.modules[name]) for name in _our_modules()]
+    own = next((space for space in spaces if space.get("__file__") == file), None)
+    if own is None or mutant.scope in _uses()[1]:
+        return False
+    old = own[mutant.scope]
+    try:
+        exec(compile(ast.Module([mutant.top], []), file, "exec"), own)
+    except Exception:
+        os._exit(1)
+    for space in spaces:
+        if space.get(mutant.scope) is old:
+            space[mutant.scope] = own[mutant.scope]
+    return True
+
+
+def _swap(mutant: Mutant, module: types.CodeType) -> bool:
+    """Put the mutant in the live package. False if that must be imported afresh instead."""
+    if mutant.function is None:
+        return _rebind(mutant, module.co_filename)
     first = min(node.lineno for node in (mutant.function, *mutant.function.decorator_list))
     place = module.co_filename, mutant.scope, first
     live, code = _functions().get(place), next(c for c in _codes(module) if _place(c) == place)

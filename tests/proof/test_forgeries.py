@@ -109,9 +109,6 @@ FORGED = {
     "half without one": lambda: found(Node(ROOT, (), 0, (leaf(LEFT), Node(RIGHT)))),
     "no side": lambda: found(Node(ROOT, (piece(ROOT), piece(ROOT, side="both")))),
     "another known value": lambda: found(leaf(ROOT), measure=Measure({theta: LAW, phi: 4})),
-    "a huge degree": lambda: found(
-        leaf(ROOT, degree=Degree(100), multipliers={"cover": Multipliers()})
-    ),
     "v beyond its degree": lambda: with_v([[0, 1, 1, 0]]),
     "v in a known parameter": lambda: with_v([[0, 0, 0, 1]]),
     "v with more terms than its space": lambda: with_v([[0, 0, 0, 0]] * 5),
@@ -133,6 +130,20 @@ FORGED = {
     "a fit beyond its degree": lambda: with_fit(0, series({(0, 3, 0, 0): 0})),
 }
 UNWRITABLE = {
+    **{
+        f"a negative exponent in {name}": lambda name=name: found(
+            leaf(
+                ROOT,
+                multipliers={
+                    "positive": Multipliers(),
+                    "cover": Multipliers(),
+                    name: Multipliers((replace(NO_SQUARE, basis=FLAT - 1),)),
+                },
+            )
+        )
+        for name in ("positive", "cover")
+    },
+    "a law of another symbol": lambda: found(leaf(ROOT), measure=Measure({x: LAW, phi: 3})),
     "another cell's certificate": lambda: found(Node(ROOT, (piece(LEFT),))),
     "a negative exponent": lambda: with_v([[0, 1, 0, 0], [0, -1, 0, 0]]),
     "a fraction for an exponent": lambda: with_v([[0, 0.5, 0, 0]]),

@@ -144,7 +144,7 @@ def test_states_that_round_across_the_level(centre, sign):
     ("degrees", "count", "scale"),
     [
         ((), 300, 2.0**30),
-        ((1,), 2, 2.0**-30),
+        ((1,), 12, 2.0**-30),
         ((2,), 2, 2.0**30),
         ((12,), 4, 2.0**30),
         ((1, 12), 4, 2.0**-30),
@@ -189,7 +189,7 @@ def test_no_axis_is_halved_more_often_than_was_paid_for(others, monkeypatch):
 
 
 def test_parts_stay_within_the_cell_though_the_frame_rounds():
-    low, high = 1 - 6 * float(U), 1 + 2.0**-10
+    low, high = 1 - 6 * float(U), 1 + 2.0**-20
     model = system(parameters={theta: stats.uniform(0, 2)})
     own = LevelSet(model, model.measure, certificate(cell(low, high), ALL))
     z = np.array([[-1 + 2.0**-43]])

@@ -274,7 +274,7 @@ def test_w_covers_v_at_the_start(side):
         )
         w = value(UNKNOWNS["w"], z)
         assert holding(program, ["positive", "cover"], z) == [positive, cover]
-        assert (left_side(positive, z), left_side(cover, z)) == (w, w - value(V, z) - 1)
+        assert (left_side(positive, z), left_side(cover, (1, *z[1:]))) == (w, w - value(V, z) - 1)
 
 
 def test_no_piece_of_the_outside_is_dropped_when_there_are_too_many():

@@ -4,6 +4,7 @@ import itertools
 import math
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 from flint import fmpq
 
@@ -61,3 +62,9 @@ def polynomial(terms, variables):
         rational(c) * math.prod(chebyshev(k, z)[0] for k, z in zip(row, variables, strict=True))
         for row, c in terms.items()
     )
+
+
+def real(value):
+    """A float or a rational as one of mpmath's numbers, to its working precision."""
+    exactly = fraction(value)
+    return mpmath.mpf(exactly.numerator) / exactly.denominator

@@ -1,0 +1,78 @@
+"""Every bound that a search gives on its way is below the minimum, which is known by hand."""
+
+import itertools
+
+import pytest
+from flint import fmpq
+
+from sos_alpha_brs.polynomials import exact, ranges, subdivision
+
+a, b = exact.ring(2).gens()
+DISC, THIRD = fmpq(1, 4) - a**2 - b**2, fmpq(1, 3)
+MINIMA = [
+    (a - 2 * b + 5, [], 2),
+    (1 + (a - THIRD) ** 2, [], 1),
+    (2 + (b + THIRD) ** 2 + a, [], 1),
+    (3 - a**2 * b**2 + a**3 * b, [], 1),
+    (3 * a + 4 * b - 1, [DISC], fmpq(-7, 2)),
+    (-(a**2) - b**2, [DISC], fmpq(-1, 4)),
+    (a + b + 3, [a - THIRD, 2 + a, b + THIRD], 3),
+    (5 - a, [-a - THIRD, a + 1], 5 + THIRD),
+    (a + 2, [a - 1], 3),
+    (a**2 + 1, [a**2 - fmpq(1, 9), 4 * a], fmpq(10, 9)),
+    (a + 4, [THIRD - a], 3),
+]
+minima = pytest.mark.parametrize(("polynomial", "region", "least"), MINIMA, ids=range(len(MINIMA)))
+
+
+def test_the_quick_range_term_by_term():
+    assert ranges.quick_range(7 + 2 * a**2 - 3 * b**4 - 5 * a * b**2 + 11 * a**3 * b) == (-12, 25)
+    assert ranges.quick_range(a**2 * b**2 / 2 - b**2 / 4) == (fmpq(-1, 4), fmpq(1, 2))
+
+
+@minima
+def test_the_minimum(polynomial, region, least, monkeypatch):
+    for cells in (1, 2, 5, 40):
+        monkeypatch.setattr(ranges, "_CELLS", cells)
+        bound, seen = ranges.minimum(polynomial, region, 0.01)
+        assert bound <= least
+        assert seen is None or least <= seen
+    assert least - fmpq(1, 8) <= bound <= seen <= least + fmpq(1, 4)
+
+
+@minima
+def test_the_descent(polynomial, region, least):
+    assert subdivision.lower_bound(polynomial, region) <= least
+    search = subdivision.descend(
+        [polynomial, 2 * polynomial],
+        region,
+        lambda own, cuts: sum(subdivision.lower_bound(p, cuts) for p in own),
+        sum,
+    )
+    for bound, seen in itertools.islice(search, 14):
+        assert bound <= 3 * least
+        assert seen is None or 3 * least <= seen
+    assert 3 * least - fmpq(1, 4) <= bound
+
+
+def test_a_multiplier_is_never_negative():
+    """a + (1/3 - a) would give the bound 1/3."""
+    assert subdivision.lower_bound(a, [THIRD - a]) == -1
+    assert subdivision.lower_bound(a + b, [a - THIRD, b]) == THIRD
+
+
+def test_both_ends_of_a_range():
+    low, high = ranges.value_range(a + 3, [a + THIRD, -a])
+    assert fmpq(266, 100) < low <= 3 - THIRD < 3 <= high < fmpq(301, 100)
+
+
+@pytest.mark.parametrize(
+    ("region", "empty"),
+    [([], False), ([a - 1], False), ([-(a**2)], False), ([a - 2], True), ([a - THIRD, -a], True)],
+    ids=range(5),
+)
+def test_a_region_is_called_empty_only_if_it_is(region, empty):
+    assert ranges.is_empty(region) == empty
+    search = subdivision.descend([b], region, lambda own, _: ranges.quick_range(own[0])[0], sum)
+    assert (len(list(itertools.islice(search, 9))) < 9) == empty
+    assert ranges.value_range(b, region) == (-1, 1)
