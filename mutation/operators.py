@@ -216,7 +216,7 @@ def _scopes(body: list[ast.stmt], prefix: str = "") -> Iterator[tuple[str, ast.s
             yield prefix + node.name, node
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-            yield prefix + ast.unparse(target), node
+            yield prefix + ast.unparse(target).strip("()").replace(" ", ""), node
 
 
 def _sites(

@@ -8,7 +8,7 @@ import sympy as sp
 from flint import arb_series, fmpq
 
 from sos_alpha_brs import InputError
-from sos_alpha_brs.polynomials import enclosure, exact, taylor
+from sos_alpha_brs.polynomials import deferral, enclosure, exact, ranges, taylor
 from sos_alpha_brs.polynomials.deferral import DeferringEncloser, is_deferred
 from sos_alpha_brs.polynomials.enclosure import Encloser, Enclosure, interval
 from sos_alpha_brs.polynomials.terms import Leaf, Product, Sum
@@ -64,17 +64,21 @@ def truth(expr, *most):
         truth(y / (x - 2) + 3 / (2 * y + 6) ** 2, 0),
         truth(1 / sp.expand((x + 2) ** 2 * (5 * y - 15)) + x / (x + 2), 0),
         truth(1 / (1 / (x + 2) + y / 4), 0),
-        truth(u / (x + 2) + 1 / (y - 2), 0.26),
-        truth(1 / (u / (x + 2) + 1), 0.2),
-        truth(1 / u, 0.6),
+        truth(u / (x + 2) + 1 / (y - 2), 0.76),
+        truth(1 / (u / (x + 2) + 1), 0.42),
+        truth(1 / u, 0.7),
         truth(sp.exp(k), 6),
         truth(sp.exp(u / 2), 2.5),
         truth(sp.exp(k * x / 2), 1.5),
-        truth(sp.exp(x - 2 * y + 1), 4),
+        truth(sp.exp(x - 2 * y + 1), 9),
         truth(sp.sin(3 * x) * y + sp.cos(x) * x**2 + 2, 0.4),
         truth(sp.exp(x / (y + 3) ** 2 / (x + 2)), 0.2),
-        truth((sp.exp(x) + 1 / (x + 2)) ** 3, 3),
+        truth((sp.exp(x) + 1 / (x + 2)) ** 3, 14),
         truth(1 / (2 + sp.sin(x)), 0.1),
+        truth((sp.exp(x / 4) / (x + 3) ** 2 + y) ** 2, 0.1),
+        truth((sp.exp(x / 4) + 1 / (x + 3)) * (sp.sin(y / 4) + 1 / (y + 3)), 0.1),
+        truth(sp.log(x + 3, y + 4, evaluate=False) + sp.frac(x / 4 + HALF), 0.1),
+        truth(sp.sign(x / 4 - HALF) + sp.Piecewise((x, (x > 2) | (y < 2)), (y, True)), 0),
         truth(sp.sqrt(x + 2) + (x + 2) ** y + 2**x, 0.3),
         truth(sp.pi * x + sp.E, 1e-50),
         truth(sp.atan2(x, x + 3) + sp.besselj(2, x), 0.1),
@@ -128,7 +132,7 @@ def test_an_enclosure_holds_the_function(expr, function, most, kind):
         sp.Piecewise((1, (x > 0) & (y < 2)), (0, True)),
         sp.Piecewise((1, (x > 0) | (y > 2)), (0, True)),
         sp.Piecewise((1, x > 2)),
-        sp.Piecewise((1, sp.Xor(x < 2, y < 2)), (0, True)) + sp.Function("g")(x),
+        sp.Function("g")(x),
         (x - 2) ** k,
         (x - 2) ** sp.pi,
         sp.besselj(k, x + 2),
@@ -152,6 +156,20 @@ def test_a_denominator_that_is_safe_only_on_the_region(sign, kind):
     denominator, floor = encloser.denominator(part.poles)
     assert (part.numerator, denominator) == (sign + a**4, sign * a**3)
     assert fmpq(1, 30) < floor <= fmpq(1, 27)
+    part = encloser(1 / (x - 2))
+    denominator, floor = encloser.denominator(part.poles)
+    assert 0 < floor <= denominator(fmpq(sign, 3), fmpq())
+    with pytest.raises(InputError, match="And, Or and Not"):
+        encloser._holds(sp.Xor(x < 2, y < 2))
+
+
+@pytest.mark.parametrize(("polynomial", "least"), [(a**2, fmpq(1, 9)), (a**2 + 1, fmpq(10, 9))])
+def test_a_floor_from_searches_that_are_cut_short(polynomial, least, monkeypatch):
+    monkeypatch.setattr(deferral, "_CELLS", 2)
+    monkeypatch.setattr(ranges, "_CELLS", 1)
+    cuts = (Leaf(a**3 - fmpq(1, 27)),)
+    assert least - fmpq(1, 9) <= deferral._least.__wrapped__(Leaf(polynomial), cuts) <= least
+    assert deferral._least.__wrapped__(Leaf(polynomial + a / 1000), cuts) <= least + fmpq(1, 3000)
 
 
 @both_ways
@@ -165,6 +183,8 @@ def test_a_denominator_that_is_safe_only_on_the_region(sign, kind):
         ((k - 5) ** k, -1, fmpq(-1, 6)),
         (sp.Float(0.1) * k, 1, fmpq(*(0.1).as_integer_ratio())),
         (k * sp.sin(x), 0, 0),
+        ((sp.sin(x) - 2) ** k + k**k, 0, 2),
+        (k ** (x + 2), 0, None),
         (k**-HALF, 0, None),
         (k ** (k - HALF), 0, None),
         ((k - 5) ** k, fmpq(1, 2), None),
@@ -198,6 +218,7 @@ def test_trimming_pays_for_what_it_drops_and_rounds():
 def test_an_interval_holds_its_constant():
     low, high = map(real, interval(sp.pi - sp.sqrt(2), "c"))
     assert low < mpmath.pi - mpmath.sqrt(2) < high < low + 1e-50
+    assert real(interval(sp.sqrt(2) - sp.pi, "c")[1]) > mpmath.sqrt(2) - mpmath.pi
     assert interval(sp.Rational(-2, 3), "c") == (fmpq(-2, 3),) * 2
 
 

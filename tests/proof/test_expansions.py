@@ -1,0 +1,156 @@
+"""Ranges, series and Taylor models of terms hold on the region, however coarse they are made."""
+
+import itertools
+
+import mpmath
+import numpy as np
+import pytest
+from flint import fmpq
+
+from sos_alpha_brs.polynomials import exact, expansion, intervals, taylor
+from sos_alpha_brs.polynomials.expansion import Expander
+from sos_alpha_brs.polynomials.intervals import Intervals
+from sos_alpha_brs.polynomials.taylor import NotSmoothError
+from sos_alpha_brs.polynomials.terms import Applied, Leaf, Product, Sum
+from tests.proof.truth import chebyshev, real, series, value
+
+pytestmark = pytest.mark.usefixtures("coarse")
+a, b = exact.ring(2).gens()
+QUARTER = fmpq(1, 4)
+LINE = [fmpq(-1), fmpq(-1, 2), fmpq(1, 8), fmpq(1)]
+
+
+def exp(term):
+    return Applied(lambda s: s.exp(), term)
+
+
+def cases():
+    """Terms, each with a region, and its value given x, y and a sign for what is vague."""
+    e = mpmath.exp
+    return {
+        "a vague leaf": (Leaf(a * b - a, QUARTER), [], lambda x, y, r: x * y - x + r / 4),
+        "a sum": (Sum([exp(Leaf(a)), Leaf(-b, QUARTER)]), [], lambda x, y, r: e(x) - y + r / 4),
+        "a product": (
+            Product([Leaf(a - 2, QUARTER), Leaf(3 * b + 4, fmpq(1)), Leaf(a + 3, QUARTER)]),
+            [],
+            lambda x, y, r: (x - 2 - r / 4) * (3 * y + 4 + r) * (x + 3 + r / 4),
+        ),
+        "one base": (
+            Product([exp(Leaf(a - b)), Leaf(b - a)]),
+            [],
+            lambda x, y, r: e(x - y) * (y - x),
+        ),
+        "a vague argument": (
+            exp(Sum([Leaf(a / 4 + 1, QUARTER), Leaf(b / 8)])),
+            [],
+            lambda x, y, r: e(x / 4 + 1 + r / 4 + y / 8),
+        ),
+        "a region": (
+            Applied(lambda s: 1 / s, Leaf(a + b + 1)),
+            [a + b + fmpq(3, 8)],
+            lambda x, y, r: 1 / (x + y + 1),
+        ),
+        "nested": (
+            exp(Product([Leaf(a / 2), exp(Leaf(b / 2))])),
+            [fmpq(1, 8) - a],
+            lambda x, y, r: e(x / 2 * e(y / 2)),
+        ),
+    }
+
+
+NAMES = list(cases())
+
+
+def sampled(name):
+    """The term, its region, and its true values at points of that."""
+    term, region, function = cases()[name]
+    points = [p for p in itertools.product(LINE, LINE) if all(g(*p) >= 0 for g in region)]
+    return term, region, [(p, function(*map(real, p), r)) for p in points for r in (-1, 1)]
+
+
+@pytest.fixture(autouse=True)
+def short_searches(monkeypatch):
+    monkeypatch.setattr(intervals, "_CELLS", 4)
+    monkeypatch.setattr(taylor, "SPAN_PIECES", 2)
+    intervals._leaf_range.cache_clear()
+    yield
+    intervals._leaf_range.cache_clear()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_range_holds_the_values(name):
+    term, region, truths = sampled(name)
+    least, most = min(v for _, v in truths), max(v for _, v in truths)
+    own = Intervals(region)
+    found = [own.of(term), own.close(term)]
+    found += [bounds for bounds, _ in itertools.islice(own._search(term, own.of(term)), 5)]
+    for low, high in found:
+        assert real(low) <= least + 1e-80
+        assert real(high) >= most - 1e-80
+        assert real(high - low) <= 2 * (most - least)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_narrowing_proves_a_sign_only_where_there_is_one(sign):
+    """x exp(y) - x + level has the least value level + 1 - e, which its parts alone do not show."""
+
+    def has_sign(low, high):
+        if low <= 0 <= high:
+            raise NotSmoothError
+        return low, high
+
+    def term(level):
+        return Sum([Product([Leaf(sign * a), exp(Leaf(b))]), Leaf(sign * (level - a))])
+
+    own, safe = Intervals([]), term(3)
+    for low, high in (own.narrow(safe, has_sign, 16), own.of(safe)):
+        assert 0 < min(real(sign * low), real(sign * high)) <= 4 - mpmath.e
+        assert max(real(sign * low), real(sign * high)) >= 2 + mpmath.e
+    for cells in (1, 4):
+        with pytest.raises(NotSmoothError):
+            Intervals([]).narrow(term(fmpq(17, 10)), has_sign, cells)
+
+
+@pytest.mark.parametrize("pairs", [4, 40_000])
+@pytest.mark.parametrize("name", NAMES)
+def test_every_series_is_within_its_error(name, pairs, monkeypatch):
+    monkeypatch.setattr(expansion, "_PAIRS", pairs)
+    term, region, truths = sampled(name)
+    found = list(Expander(2, Intervals(region)).expansions(term, 1))
+    for own in found:
+        values = {point: real(value(own, point)) for point in dict(truths)}
+        assert max(abs(values[point] - true) for point, true in truths) <= own.error
+    assert pairs == 4 or min(own.error for own in found) < 0.7 * max(abs(v) for _, v in truths)
+
+
+@pytest.mark.parametrize("negligible", [1e-12, 0.3])
+@pytest.mark.parametrize(
+    "coefficients",
+    [[1, -2, 3, -4, 5], [0, 0, 0, 0, 0, 0, -7], [0, 0, 0, 2], [3], [1, 9, 0.5]],
+    ids=str,
+)
+def test_partial_sums_pay_for_their_tails_and_their_slips(coefficients, negligible, monkeypatch):
+    """At (1, 1) the argument is 1, where a slip in the recurrence grows fastest."""
+    monkeypatch.setattr(expansion, "_NEGLIGIBLE", negligible)
+    s = series({(0, 0): 1 - 2.0**-9, (1, 0): 2.0**-10, (0, 1): 2.0**-10})
+    for given in (s, series({(1, 0): 0.75, (0, 1): 0.25})):
+        sums = list(expansion._chebyshev_sums(coefficients, given, 0.125))
+        for point in ((1, 1), (-1, -1)):
+            true = sum(c * chebyshev(k, value(given, point))[0] for k, c in enumerate(coefficients))
+            assert all(abs(value(own, point) - true) + 0.125 <= own.error for own in sums)
+        assert negligible > 0.1 or sums[-1].error < 0.126
+
+
+@pytest.mark.parametrize(("room", "most", "left"), [(0, 9, 4), (1.5, 9, 3), (0, 2, 2), (99, 9, 1)])
+def test_trimming_pays_for_what_it_drops(room, most, left):
+    whole = series({(0,): -8, (1,): 1, (2,): -4, (3,): -2}, 0.5)
+    rest = expansion._trimmed(whole, room, most)
+    assert len(rest.coefficients) == left
+    assert 15.5 <= np.abs(rest.coefficients).sum() + rest.error < 15.501
+
+
+def test_a_constant_stands_in_where_no_series_is_found():
+    for low, high in ((fmpq(1, 3), fmpq(5)), (fmpq(-1, 3), fmpq(-1, 3))):
+        own = Expander(2, Intervals([]))._constant((low, high))
+        level, error = exact.rational(own.coefficients[0]), exact.rational(own.error)
+        assert low - fmpq(1, 1000) < level - error <= low <= high <= level + error
