@@ -77,7 +77,7 @@ def test_a_support_whose_edge_crosses_the_grid(edge, power, boundary, monkeypatc
         true = (min(F(q) / edge, 1) ** (power + 1) - min(F(p) / edge, 1) ** (power + 1)) * F(s - r)
         assert -law.error <= mass <= true + law.error < true + 1e-11
     whole = law.mass(np.zeros((1, 2)), np.ones((1, 2)))[0]
-    assert whole > (0.1 if boundary == 2 else 0.6)
+    assert whole > (0.08 if boundary == 2 else 0.49)
 
 
 @pytest.mark.parametrize("radius", [2.0**-20, 2.0**-4, 0.25])

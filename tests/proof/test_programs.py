@@ -13,14 +13,13 @@ import sympy as sp
 from scipy import stats
 
 from sos_alpha_brs import Ball, Box, Degree, SemialgebraicSet, TooLargeError
-from sos_alpha_brs.model.field import Field
 from sos_alpha_brs.model.scaling import Scaled
-from sos_alpha_brs.polynomials import exact
-from sos_alpha_brs.programs.fits import stand_in
+from sos_alpha_brs.programs.description import Term
 from sos_alpha_brs.programs.liouville import reach_program
 from tests.proof.models import system, t, theta, x, y
-from tests.proof.truth import at, fraction, rational, series, value
+from tests.proof.truth import at, fraction, holding, left_side, series, value
 
+pytestmark = pytest.mark.usefixtures("no_spaces")
 BOX, LAW = Box({x: (-5, 5), y: (-5, 5)}), stats.uniform(1, 2)
 PLANE = list(itertools.product((-5, -3, 0, 2, 4, 5), (-5, -4, 0, 1, 3, 5)))
 UNKNOWNS = {
@@ -132,32 +131,10 @@ QUESTIONS += [(name, "by") for name, case in CASES.items() if "target" in case.m
 questions = pytest.mark.parametrize(("name", "reach"), QUESTIONS)
 
 
-def holding(program, names, z):
-    """The constraints among `names` that speak of the point z."""
-    point = [rational(coordinate) for coordinate in z]
-    return [
-        c
-        for c in program.program.constraints
-        if c.name in names
-        and all(z[axis] == end for axis, end in c.terms[0].faces)
-        and all(g(*point) >= 0 for g in c.inequalities)
-        and all(h(*point) == 0 for h in c.equalities)
-    ]
-
-
-def left_side(constraint, z, unknowns=UNKNOWNS):
-    """Its value at z, with each uncertain factor at its worst."""
-    total = at(constraint.constant, z)
-    for term in constraint.terms:
-        point = [dict(term.faces).get(axis, coordinate) for axis, coordinate in enumerate(z)]
-        operand = value(unknowns[term.unknown], point, term.derivative)
-        total += at(term.factor, z) * operand - fraction(term.uncertainty) * abs(operand)
-    return total
-
-
 def is_barred(program, z):
     found = holding(program, program.barriers, z)
-    assert all(left_side(c, z) == value(V, z) for c in found[:1])
+    assert all(c.terms == (Term("v", c.constant + 1, faces=c.terms[0].faces),) for c in found)
+    assert all(c.constant.is_zero() for c in found)
     return bool(found)
 
 
@@ -234,10 +211,10 @@ def test_the_decreases_and_slopes_bound_the_rise_of_v(name, side):
         rise = sum(speed * value(V, z, axis) for axis, speed in enumerate(speeds))
         d = -at(liouville.terms[0].factor, z)
         assert d >= fraction(program.floor) > 0
-        bound = -left_side(liouville, z)
+        bound = -left_side(liouville, z, UNKNOWNS)
         for delta, names in program.slopes:
             assert len(holding(program, names, z)) == 2
-            bound += fraction(delta) * max(-left_side(by_name[n], z) for n in names)
+            bound += fraction(delta) * max(-left_side(by_name[n], z, UNKNOWNS) for n in names)
         gaps.append(bound - d * rise)
     assert min(gaps) >= 0
     assert case.fits or max(gaps) == 0
@@ -274,7 +251,10 @@ def test_w_covers_v_at_the_start(side):
         )
         w = value(UNKNOWNS["w"], z)
         assert holding(program, ["positive", "cover"], z) == [positive, cover]
-        assert (left_side(positive, z), left_side(cover, (1, *z[1:]))) == (w, w - value(V, z) - 1)
+        assert (left_side(positive, z, UNKNOWNS), left_side(cover, (1, *z[1:]), UNKNOWNS)) == (
+            w,
+            w - value(V, z) - 1,
+        )
 
 
 def test_no_piece_of_the_outside_is_dropped_when_there_are_too_many():
@@ -284,14 +264,3 @@ def test_no_piece_of_the_outside_is_dropped_when_there_are_too_many():
 
     with pytest.raises(TooLargeError, match="256 pieces"):
         obstacles(9).program("outer")
-
-
-@pytest.mark.parametrize(
-    ("fit", "claimed", "excess"), [(1, 0, 5), (1, -2, 3), (1, 9, 0), (3, 1, 2), (None, 0, 3)]
-)
-def test_what_a_fit_does_not_own_up_to_is_its_excess(fit, claimed, excess):
-    """The numerator is 3 z ± 3."""
-    (z,) = exact.ring(1).gens()
-    enclosed = Field((0 * z, 3 * z), (rational(0), rational(3)), z**0, rational(1))
-    fits = {} if fit is None else {1: series({(1,): fit}, claimed)}
-    assert stand_in(enclosed, fits, 1) == ((fit or 3) * z, abs(claimed), excess)

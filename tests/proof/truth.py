@@ -20,7 +20,7 @@ def fraction(value):
 
 
 def rational(value):
-    return fmpq(*fraction(value).as_integer_ratio())
+    return value if isinstance(value, fmpq) else fmpq(*value.as_integer_ratio())
 
 
 def chebyshev(order, z):
@@ -68,3 +68,26 @@ def real(value):
     """A float or a rational as one of mpmath's numbers, to its working precision."""
     exactly = fraction(value)
     return mpmath.mpf(exactly.numerator) / exactly.denominator
+
+
+def holding(program, names, z):
+    """The constraints among `names` that speak of the point z."""
+    point = [rational(coordinate) for coordinate in z]
+    return [
+        c
+        for c in program.program.constraints
+        if c.name in names
+        and all(z[axis] == end for axis, end in c.terms[0].faces)
+        and all(g(*point) >= 0 for g in c.inequalities)
+        and all(h(*point) == 0 for h in c.equalities)
+    ]
+
+
+def left_side(constraint, z, unknowns):
+    """Its value at z, with each uncertain factor at its worst."""
+    total = at(constraint.constant, z)
+    for term in constraint.terms:
+        point = [dict(term.faces).get(axis, coordinate) for axis, coordinate in enumerate(z)]
+        operand = value(unknowns[term.unknown], point, term.derivative)
+        total += at(term.factor, z) * operand - fraction(term.uncertainty) * abs(operand)
+    return total

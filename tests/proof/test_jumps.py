@@ -1,0 +1,314 @@
+"""Where v jumps across a thin target, it is still continuous off it, and is asked all that it must be."""
+
+import itertools
+from fractions import Fraction as F
+
+import numpy as np
+import pytest
+import sympy as sp
+
+from sos_alpha_brs import Ball, Box, CertificateError, Degree, SemialgebraicSet, TooLargeError
+from sos_alpha_brs.alpha.branches import Branches
+from sos_alpha_brs.certificate.margin import Certificate
+from sos_alpha_brs.model import outside as module
+from sos_alpha_brs.model.conditions import conditions, divide, factors, separation
+from sos_alpha_brs.model.outside import Outside, outside
+from sos_alpha_brs.model.scaling import scaled
+from sos_alpha_brs.programs.description import Witness
+from sos_alpha_brs.programs.liouville import reach_program
+from tests.proof.models import system, theta, x, y
+from tests.proof.test_masses import ATOMS
+from tests.proof.truth import at, fraction, holding, left_side, series, value
+
+pytestmark = pytest.mark.usefixtures("no_spaces")
+BOX, PI = Box({x: (-5, 5), y: (-5, 5)}), F(str(sp.pi.evalf(100)))
+HAIR = F(1, 10**90)
+GATE = SemialgebraicSet([sp.Eq(x, 0), y <= 1])
+BAR = Box({x: (-4, 4), y: (3, 3.5)})
+PLANE = list(itertools.product((-5, -3, 0, 4, 5), (-5, -4, 1, 3, 4, 5)))
+
+
+def model(target, domain=BOX, **changes):
+    arguments = {"dynamics": {x: y - 1, y: 2 - x}, "horizon": 10, **changes}
+    return system(target=target, domain=domain, reach="by", **arguments)
+
+
+def pair(target, a, b):
+    given = [sp.expand(g) for g in conditions(target)]
+    return given.index(a), given.index(b)
+
+
+ACROSS_GATE, ACROSS_BAR = pair(GATE, x, -x), pair(BAR, y - 3, sp.Rational(7, 2) - y)
+
+
+def box_walls(a, b):
+    return [(5 - a, (-1, 0)), (5 + a, (1, 0)), (5 - b, (0, -1)), (5 + b, (0, 1))]
+
+
+CASES = {
+    "two thin targets": (
+        model(
+            [GATE, BAR], avoid=[Ball({x: -3, y: -4}, 1), SemialgebraicSet([sp.Eq(y, 4), x >= 4])]
+        ),
+        (ACROSS_GATE, ACROSS_BAR),
+        lambda a, b: (a == 0 and b <= 1) or (abs(a) <= 4 and 3 <= b <= 3.5),
+        lambda a, b: (a + 3) ** 2 + (b + 4) ** 2 <= 1 or (b == 4 and a >= 4),
+        box_walls,
+        lambda a, b: (0,) * (a > 0 and b <= 1) + (1,) * (b > 3.5 and abs(a) <= 4),
+    ),
+    "on a wall": (
+        model(Box({x: (5, 6), y: (1, 9)})),
+        (None,),
+        lambda a, b: a == 5 and b >= 1,
+        lambda a, b: False,
+        box_walls,
+        lambda a, b: (),
+    ),
+    "in a disc": (
+        model(GATE, SemialgebraicSet([x**2 + y**2 <= 25, (x - 4) * (y + 5) <= 0], BOX)),
+        (ACROSS_GATE,),
+        lambda a, b: a == 0 and b <= 1,
+        lambda a, b: False,
+        lambda a, b: [(25 - a**2 - b**2, (-a, -b)), ((4 - a) * (b + 5), (-b - 5, 4 - a))],
+        lambda a, b: (0,) * (a > 0 and b <= 1),
+    ),
+}
+
+
+def program_of(own, jumps, fits=None):
+    return reach_program(scaled(own, own.extent, "inner"), Degree(4), fits or {}, jumps)
+
+
+def unknowns_of(program):
+    return {
+        name: series({(0, 0, 0): 2 + k, (1, 1, 0): 1, (0, 0, 2): 3 - k})
+        for k, name in enumerate(program.program.unknowns)
+    }
+
+
+def by_hand(unknowns, shadows, z, axis=None):
+    """v, or a derivative. The rims of the gate and the bar are 1 - y and 16 - x**2, normalised."""
+    weights = {
+        "v": (1, 0, 0, 0),
+        "v behind 0": (F(1, 5) - z[2], 0, 0, -1),
+        "v behind 1": (F(16, 25) - z[1] ** 2, 0, -2 * z[1], 0),
+    }
+    total = 0
+    for name in ("v", *(f"v behind {k}" for k in shadows)):
+        weight, *gradient = weights[name]
+        total += weight * value(unknowns[name], z, axis)
+        total += 0 if axis is None else gradient[axis] * value(unknowns[name], z)
+    return total
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_point_outside_the_targets_is_asked_about_its_own_branch(name):
+    own, jumps, arrived, hit, walls, shadows_of = CASES[name]
+    program, geometry = program_of(own, jumps), outside(own, jumps)
+    unknowns = unknowns_of(program)
+    points = [p for p in PLANE if all(g >= 0 for g, _ in walls(*p))]
+    located = geometry.locate(np.array(points, dtype=float))
+
+    def said(names, z):
+        return (left_side(c, z, unknowns) for c in holding(program, names, z))
+
+    for index, (a, b) in enumerate(points):
+        shadows, z = shadows_of(a, b), (F(a, 5), F(b, 5))
+        assert [s for s, rows in located.items() if rows[index]] == [shadows] * (not arrived(a, b))
+        if arrived(a, b):
+            continue
+        start, middle, end = (-1, *z), (F(1, 2), *z), (1, *z)
+        w = value(unknowns["w" + "".join(f" behind {k}" for k in shadows)], start)
+        assert w - by_hand(unknowns, shadows, start) - 1 in said(program.covers, start)
+        assert by_hand(unknowns, shadows, end) in said(program.barriers, end)
+        speeds = (1, b - 1, 2 - a)
+        rise = sum(s * by_hand(unknowns, shadows, middle, axis) for axis, s in enumerate(speeds))
+        assert -rise in said(program.decreases, middle)
+        rates = [n[0] * speeds[1] + n[1] * speeds[2] for g, n in walls(a, b) if not g]
+        if hit(a, b) or min(rates, default=1) <= 0:
+            assert by_hand(unknowns, shadows, middle) in said(program.barriers, middle)
+        elif name != "in a disc":
+            assert not holding(program, program.barriers, middle)
+
+
+@pytest.mark.parametrize("claimed", [0.0, 6.0])
+@pytest.mark.parametrize("shadows", [(), (0,)], ids=str)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_fit_of_zero_cannot_hide_a_rise_of_either_branch(sign, shadows, claimed):
+    own = model(GATE, dynamics={x: 0, y: 6 * sign})
+    program = program_of(own, (ACROSS_GATE,), {1: series({(0, 0, 0): 0}, claimed)})
+    unknowns = {name: series({(0, 0, 0): 0}) for name in program.program.unknowns}
+    unknowns["v behind 0" if shadows else "v"] = series({(0, 0, 1): -1})
+    z = (0, F(1, 2) if shadows else F(-1, 2), -1)
+
+    def shortfall(names):
+        return max(-left_side(c, z, unknowns) for c in holding(program, names, z))
+
+    slopes = sum(fraction(delta) * shortfall(names) for delta, names in program.slopes)
+    assert shortfall(program.decreases) + slopes >= 6 * sign * by_hand(unknowns, shadows, z, 2)
+
+
+def in_box(own, *states):
+    sides = [
+        tuple(map(fraction, side)) for side in scaled(own, own.extent, "outer").frame.sides[1:]
+    ]
+    return [(2 * s - a - b) / (b - a) for s, (a, b) in zip(states, sides, strict=True)]
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("speed", [0, 1, -1])
+@pytest.mark.parametrize(
+    "domain",
+    [
+        Box({x: (-sp.pi, sp.pi), y: (-5, 5)}),
+        SemialgebraicSet([sp.pi * x <= 7, x * sp.pi >= -7], BOX),
+    ],
+    ids=["box", "cuts"],
+)
+def test_an_irrational_face_is_barred_where_the_flow_leaves_or_grazes(domain, speed, side):
+    own = model(Ball({x: 0, y: 0}, 1), domain, dynamics={x: speed + y, y: 0})
+    program = program_of(own, (None,))
+    z = (0, *in_box(own, side * (PI if isinstance(domain, Box) else 7 / PI), 0))
+    assert bool(holding(program, program.barriers, z)) == (speed * side >= 0)
+    assert not holding(program, program.barriers, (0, *in_box(own, 2 * side, 0)))
+
+
+@pytest.mark.parametrize("fit", [None, 0.0, 2.0])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_flow_that_crosses_an_irrational_face_by_a_hair(sign, fit):
+    """The face is ±π x + y = 0, and the flow is nearly along it."""
+    domain = SemialgebraicSet([sign * sp.pi * x + y >= 0], BOX)
+    dynamics = {x: sign, y: -sp.Rational(PI + HAIR)}
+    fits = None if fit is None else {0: series({(0, 0, 0): 3 * sign}, fit)}
+    program = program_of(model(Ball({x: 0, y: 3}, 1), domain, dynamics=dynamics), (None,), fits)
+    assert holding(program, program.barriers, (0, 0, 0))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_irrational_targets_shrink_and_obstacles_grow(sign):
+    edge = SemialgebraicSet([sign * (y - sp.pi) >= 0])
+    gate = SemialgebraicSet([sp.Eq(x, 0), sign * (y - sp.pi) >= 0])
+    own = model(gate, avoid=[edge, SemialgebraicSet([sp.Eq(sign * y, sign * sp.pi)])])
+    geometry = Outside(own, (pair(gate, x, -x),))
+    short, beyond = ((0, 0, (PI + way * sign * HAIR) / 5) for way in (-1, 1))
+    assert all(at(g, beyond) >= 0 for shape in geometry.obstacles for g in shape)
+    assert at(geometry.weights[0,], short) < 0
+    (rim,) = (miss for r in geometry.regions for miss in r.misses if miss.broken.has(y))
+    last = fraction(-rim.rounded[0, 0, 0] / rim.rounded[0, 0, 1]) * 5
+    assert F(str(rim.broken.subs(y, sp.Rational(last)).evalf(120, maxn=300))) <= 0
+
+
+def test_a_condition_is_dropped_only_if_it_holds_on_the_whole_domain():
+    disc = Outside(model(GATE, Ball({x: 0, y: 0}, 5)), (None,))
+    for g in (5 - x, 25 - x**2 - y**2, 51 - 2 * x**2 - 2 * y**2):
+        assert disc.holds(g)
+    below = sp.Rational(PI - HAIR)
+    for g in (
+        4.9 - x,
+        x**2 + y**2 - 25,
+        24.5 - x**2 - y**2,
+        below - sp.pi,
+        sp.pi - below - 2 * sp.Rational(HAIR),
+    ):
+        assert not disc.holds(g)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "gap"),
+    [
+        (x, -x, 0),
+        (x - 1, 6 - 2 * x, 2),
+        (x**2 + y - 1, 3 - y - x**2, 2),
+        (x - 3, 4 - x + y, None),
+        (x - 3, 2 - x, None),
+        (x + 3, x + 1, None),
+        (x * y + x, 1 - x, None),
+        (x, sp.S.One, None),
+        (x - sp.pi, sp.Rational(PI - HAIR) - x, None),
+        (x - sp.Rational(PI + HAIR), sp.pi - x, None),
+    ],
+    ids=range(10),
+)
+def test_two_conditions_are_separated_only_if_no_point_breaks_both(a, b, gap):
+    assert separation(a, b, (x, y)) == gap
+
+
+@pytest.mark.parametrize("g", [x**3 * y - 2 * x + sp.pi, sp.S(3)], ids=str)
+@pytest.mark.parametrize("divisor", [x - sp.pi, 4 - x**2 - y**2, sp.pi * y - x], ids=str)
+def test_division_and_factors_are_exact(g, divisor):
+    quotient, rest = divide(g, divisor, (x, y))
+    assert sp.expand(quotient * divisor + rest - g) == 0
+    found = factors(3 * divisor * (x + y) ** 2)
+    assert len(found) == 2
+    assert not sp.cancel(sp.Mul(*found) / (divisor * (x + y))).free_symbols
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        Box({x: (-3, 4), y: (1, sp.oo)}),
+        Box({x: (-sp.oo, 0)}),
+        Ball({x: 0, y: 1}, 4),
+        SemialgebraicSet([sp.Eq(x, 0), sp.Eq(y**2, 16), y <= 3, x <= 9]),
+        SemialgebraicSet([x <= y, y <= 4], Box({x: (-3, 4), y: (-4, 9)})),
+    ],
+    ids=range(5),
+)
+def test_the_conditions_describe_the_set(shape):
+    for a, b in PLANE:
+        point = {x: sp.S(a), y: sp.S(b)}
+        inside = all(g.xreplace(point) >= 0 for g in shape.inequalities)
+        inside &= all(h.xreplace(point) == 0 for h in shape.equalities)
+        assert all(g.xreplace(point) >= 0 for g in conditions(shape)) == inside
+
+
+@pytest.mark.parametrize(
+    "jumps", [(), (None, None), ((0, 3),), ((-1, -2),), ((3, 0),), (pair(GATE, x, 1 - y),)], ids=str
+)
+def test_a_jump_that_a_trajectory_could_pass_is_refused(jumps):
+    with pytest.raises(CertificateError):
+        program_of(model(GATE), jumps)
+
+
+def test_jumps_are_only_for_the_inner_side_of_reach_by(monkeypatch):
+    own = model(GATE)
+    with pytest.raises(CertificateError):
+        reach_program(scaled(own, own.extent, "outer"), Degree(2), {}, (ACROSS_GATE,))
+    with pytest.raises(CertificateError):
+        program_of(system(dynamics={x: 0, y: 0}, domain=BOX, target=GATE), (ACROSS_GATE,))
+    monkeypatch.setattr(module, "MOST_REGIONS", 2)
+    with pytest.raises(TooLargeError):
+        program_of(own, (ACROSS_GATE,))
+
+
+@pytest.mark.parametrize("centre", [0, 10**6])
+def test_a_state_one_float_from_the_target_is_on_its_own_side(centre):
+    level = centre + F(1, 3)
+    target = SemialgebraicSet([sp.Eq(x, sp.Rational(level))])
+    own = model(target, Box({x: (centre - 1.1, centre + 2.3)}), dynamics={x: 0})
+    points = float(level) + np.spacing(float(level)) * np.arange(-4, 5)
+    found = Outside(own, (pair(target, x - level, level - x),)).locate(points[:, None])
+    assert found[0,].tolist() == (~found[()]).tolist() == [F(p) > level for p in points]
+
+
+def test_each_state_is_weighed_by_its_own_branch():
+    """v = θ + 1/8 before the gate. Behind it, v is less by the rim 1/5 - y / 5."""
+    own = model(GATE, parameters={theta: ATOMS})
+    v = {"v": series({(0, 0, 0, 1): 1}, -9.0), "v behind 0": series({(0, 0, 0, 0): -1}, -9.0)}
+    jumps = (ACROSS_GATE,)
+    certificate = Certificate("inner", own.extent, Degree(2), {}, Witness(v, {}), 0.125, 0, jumps)
+    points = np.array([[-1, -4], [1, -4], [1, 0], [1, 3], [0, 0], [0, 3], [1, -5]], dtype=float)
+    mass, whole = Branches(own, own.measure, certificate, jumps).excluded(points)
+    assert mass == pytest.approx([0.125, 0.5, 0.375, 0.125, 1, 0.125, 1], abs=1e-12)
+    assert whole.tolist() == [False, False, False, False, True, False, True]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_state_that_may_be_on_either_side_gets_the_lesser_mass(sign):
+    level = sp.pi - sp.Rational(PI)
+    target = SemialgebraicSet([sp.Eq(x, level)])
+    own, jumps = model(target, Box({x: (-1, 1)}), dynamics={x: 0}), ((0, 1),)
+    v = {"v": series({(0, 0): sign}), "v behind 0": series({(0, 0): -2 * sign})}
+    certificate = Certificate("inner", own.extent, Degree(2), {}, Witness(v, {}), 0, 0, jumps)
+    mass, whole = Branches(own, own.measure, certificate, jumps).excluded(np.zeros((1, 1)))
+    assert (mass[0], whole[0]) == (0, False)
