@@ -58,9 +58,9 @@ class Run:
         file = CACHE / f"{path.replace('/', '.')}.json"
         cache = json.loads(file.read_text()) if file.exists() else {}
         names, kills = {"import", *(test.name for test in tests)}, defaultdict(Counter)
+        labels = {f"{mutant.scope} {mutant.name}": mutant for mutant in self.mutants[path]}
         try:
-            for mutant in self.mutants[path]:
-                label = f"{mutant.scope} {mutant.name}"
+            for label, mutant in labels.items():
                 source, verdict, ran = cache.get(label, ("", "", []))
                 hints = {name.rpartition(" ")[0] for name in ran if verdict != "survived"}
                 if self.fresh or source != mutant.source:
@@ -87,7 +87,7 @@ class Run:
                 self.verdicts[mutant.key] = verdict
         finally:
             CACHE.mkdir(parents=True, exist_ok=True)
-            file.write_text(json.dumps(cache))
+            file.write_text(json.dumps({label: cache[label] for label in labels if label in cache}))
         print(_row(path, (v for key, v in self.verdicts.items() if key[0] == path)), flush=True)
 
 
@@ -106,11 +106,13 @@ def main() -> int:
     os.chdir(ROOT)
     trusted = [p.relative_to(PACKAGE).as_posix() for p in sorted(PACKAGE.rglob("*.py"))]
     trusted = list(filter(_killers, trusted))
-    wanted = tuple(name.removeprefix(f"{PACKAGE.name}/") for name in options.files) or ("",)
+    wanted = tuple(name.removeprefix(f"{PACKAGE.name}/") for name in options.files)
+    pending = [] if wanted else SCOPE["pending"]
     for name in wanted:
         if not any(path.startswith(name) for path in trusted):
             parser.error(f"each file must be trusted in mutation/scope.toml; got {name!r}")
-    mutants = {p: own for p in trusted if p.startswith(wanted) and (own := _mutants(p))}
+    mutants = {p: own for p in trusted if p.startswith(wanted or "") and (own := _mutants(p))}
+    left_out = sum(len(mutants.pop(path, ())) for path in pending)
     run = Run(mutants, options.fresh)
     files = dict.fromkeys(test for path in mutants for test in _killers(path))
     if pytest.main([*trials.OPTIONS, *files], plugins=[run]):
@@ -118,7 +120,13 @@ def main() -> int:
         return 2
 
     print(_row("all", run.verdicts.values()))
-    listed = [key for key in run.reasons if key[0].startswith(wanted)]
+    if pending:
+        print(
+            f"Not run: {left_out} mutants of the {len(pending)} files that scope.toml has as pending."
+        )
+    listed = [
+        key for key in run.reasons if key[0].startswith(wanted or "") and key[0] not in pending
+    ]
     stale = {key for key in listed if run.verdicts.get(key) != "accounted for"}
     if options.prune:
         kept = {key: reason for key, reason in run.reasons.items() if key not in stale}

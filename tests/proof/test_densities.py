@@ -15,7 +15,7 @@ from sos_alpha_brs.model.density import DensityLaw
 from sos_alpha_brs.model.positivity import negative_part
 from sos_alpha_brs.polynomials import exact
 from tests.proof.models import phi, theta
-from tests.proof.truth import series, value
+from tests.proof.truth import U, series, value
 
 a, b = exact.ring(2).gens()
 SQUARE = Box({theta: (0, 1), phi: (0, 1)})
@@ -58,6 +58,63 @@ def test_one_parameter_far_from_zero(start):
 def test_irrational_ends_are_inside_the_extent():
     law = law_of(1, (-sp.pi, sp.sqrt(2)), theta)
     assert sp.Rational(law.low[0]) < -sp.pi < sp.sqrt(2) < sp.Rational(law.high[0])
+    hair = sp.Rational(str(sp.pi.evalf(100))) + sp.Rational(1, 10**90) - sp.pi
+    law = law_of(1, (1 - hair, 2 + hair), theta)
+    ((low, high),) = law.frame.sides
+    assert law.low[0] < 1 < 2 < law.high[0]
+    assert low < 1 < 2 < high
+
+
+def test_every_corner_and_every_running_sum_has_its_rounding_set_aside():
+    symbols = sp.symbols("a:e")
+    law = law_of(symbols[0] ** 40, Box(dict.fromkeys(symbols, (-1, 1))), *symbols)
+    assert law.error * law.total >= 32 * law._primitive.value_error(law.frame.jitter)
+    law = law_of(theta**40, (-1, 1), theta)
+    assert law.error * law.total >= 2 * law._primitive.value_error(law.frame.jitter)
+    law = law_of(1, SemialgebraicSet([theta + phi <= 3], SQUARE), theta, phi)
+    assert law.error - law._cell_error / law.total >= 4 * 16 * U
+    assert 4 * (1 + 2**19 * U) <= law.total <= 4.0001
+    law._cell_error = 2.0**-10
+    table, total = law._tabulate(2)
+    assert table[-1, -1] <= 4 - 2.0**-4 < 4 + 2.0**-4 <= total
+
+
+@pytest.mark.parametrize("boundary", [1, 2**8])
+@pytest.mark.parametrize("edge", [F(191, 256), F(7, 10)], ids=str)
+@pytest.mark.parametrize("shape", ["rising", "vanishing", "vague edge"])
+def test_the_table_and_the_total_lie_on_either_side_of_the_truth(
+    shape, edge, boundary, monkeypatch
+):
+    """In the box, the polynomial is scaled so that its largest coefficient is 1."""
+    monkeypatch.setattr(density, "_BOUNDARY_CELLS", boundary)
+    monkeypatch.setattr(density, "_GRID_CELLS", 8)
+    end, z = sp.Rational(edge), 2 * edge - 1
+    support = SemialgebraicSet([theta <= end], Box({theta: (0, 1)}))
+    law = law_of(theta if shape == "rising" else end - theta, support, theta)
+    true, table, total = (z + 1) ** 2 / 2, law._table, law.total
+    if shape == "vague edge":
+        span = density._span
+
+        def vague(own, *cubes):
+            low, high = span(own, *cubes)
+            return low, high if own is law.shape else high + 9
+
+        monkeypatch.setattr(density, "_span", vague)
+        table, total = law._tabulate(1)
+    assert 0.6 * true < table[-1] <= true <= total < 1.5 * true
+    assert law.mass(np.zeros((1, 1)), np.ones((1, 1))) > 0.48
+
+
+def test_a_span_in_many_variables():
+    polynomial, radius = series({(1, 1, 1, 1, 1): 1}), 2.0**-6
+    (high,) = density._span(polynomial, np.full((1, 5), 1 - radius), radius)[1]
+    assert high >= 1
+
+
+def test_a_constraint_that_sympy_dropped_is_not_lost():
+    s = sp.Symbol("s", positive=True)
+    with pytest.raises(InputError):
+        PolynomialDensity(1, SemialgebraicSet([s >= 0], Box({s: (-1, 1)})))
 
 
 def test_two_parameters_on_a_box():
@@ -146,11 +203,16 @@ NEGATIVE_PARTS = [
     ((a**2 + b**4) * TINY - TINY, [], 1.0 / 2**50),
     ((a**3 - TINY) * 2**20 * (b + 3), [a, TINY - a**2], 5.9 * 2.0**-55),
     ((a + 1) ** 3 * (b + 3) - 4 * TINY, [1 - (a + 1) * 2**20], 7.9 * 2.0**-70),
+    (a**3 + b**2, [], F(27, 100)),
+    (-((a - 2) ** 2), [], 17),
+    (a**3, [], F(1, 2)),
+    ((a - 2) / 2, [], 4),
+    (-a - 2, [], 8),
 ]
 
 
 @pytest.mark.parametrize(("floats", "depth"), [(2**10, 5), (2**5, 2), (1, 0)])
-@pytest.mark.parametrize(("polynomial", "region", "least"), NEGATIVE_PARTS, ids=range(19))
+@pytest.mark.parametrize(("polynomial", "region", "least"), NEGATIVE_PARTS, ids=range(24))
 def test_the_negative_part_is_never_understated(
     polynomial, region, least, floats, depth, monkeypatch
 ):
@@ -191,3 +253,55 @@ def test_the_depth_of_a_quadratic(quadratic, least):
 
 def test_bernstein_coefficients_in_two_variables():
     assert positivity._bernstein(a**2 * b + a, [2, 1]).tolist() == [[-2, 0], [1, -1], [0, 2]]
+
+
+def test_halves_of_several_cells():
+    cells = np.array([[[[0.0, 8], [4, 16], [16, 32]]]])
+    halves = [[[[0, 8], [2, 12], [6, 18]]], [[[6, 18], [10, 24], [16, 32]]]]
+    assert positivity._halved(cells, 2).tolist() == halves
+
+
+def test_a_bound_is_never_negative(monkeypatch):
+    assert positivity._depth_of_quadratic(a**2 + b**2 + 1) == 0
+    assert positivity._depth_of_quadratic(a**2 + b**2 - 1) >= 1
+    monkeypatch.setattr(positivity, "_FLOATS", 1)
+    assert positivity._by_halving(a + 3, []).integral == 0
+
+
+def test_the_rounding_of_an_eigenvalue_is_set_aside():
+    first, second, *_ = exact.ring(9).gens()
+    assert positivity._depth_of_quadratic(2**30 * (first - second) ** 2) >= 10 * 11 * U * 2**32
+
+
+def test_every_cell_is_counted_at_its_depth_and_its_volume(monkeypatch):
+    z = exact.ring(3).gens()
+    monkeypatch.setattr(positivity, "_FLOATS", 8)
+    monkeypatch.setattr(positivity, "_depths", lambda lows, _: np.ones(len(lows)))
+    monkeypatch.setattr(positivity, "_depth_of_quadratic", lambda _: 2.0**-70)
+    assert 8 * (1 + 2**18 * U) <= positivity._by_halving(sum(z) + 4, []).integral < 8.001
+    assert positivity._of_factor(z[0] * z[1], []).integral == 2.0**-67
+
+
+@pytest.mark.parametrize(
+    ("polynomial", "others"), [(a * (1 - a**2) ** 2, 1), ((a + 2) * (b + 4), 8)], ids=range(2)
+)
+def test_each_factor_counts_times_the_size_of_the_others(polynomial, others, monkeypatch):
+    monkeypatch.setattr(positivity, "_of_factor", lambda *_: positivity.NegativePart(0.5))
+    assert 0.5 * others < negative_part(polynomial, []).integral < 0.501 * others
+
+
+def test_the_rounding_of_each_halving_is_set_aside(monkeypatch):
+    """A halving of degree 8 rounds a sum of nine terms."""
+    met, depths = [], positivity._depths
+    monkeypatch.setattr(positivity, "_depths", lambda *ends: met.append(ends) or depths(*ends))
+    positivity._by_halving(0 * a - 2**30, [-((a - THIRD) ** 8)])
+    assert len(met) == 6
+    for level, (lows, highs) in enumerate(met):
+        budget = (1 + 9 * level) * U * 2**30
+        assert F(lows[:, 0].max()) + budget <= -(2**30) <= F(highs[:, 0].min()) - budget
+
+
+def test_the_rounding_of_a_multiplier_is_set_aside():
+    big = 2.0**40
+    ends = np.array([[[-big, -big - 2, big, big], [-1, -1, 1, 1]]])
+    assert 1.5 + U * big <= positivity._depths(ends, ends)[0] < 1.51

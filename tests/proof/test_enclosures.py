@@ -167,6 +167,7 @@ def test_a_denominator_that_is_safe_only_on_the_region(sign, kind):
 def test_a_floor_from_searches_that_are_cut_short(polynomial, least, monkeypatch):
     monkeypatch.setattr(deferral, "_CELLS", 2)
     monkeypatch.setattr(ranges, "_CELLS", 1)
+    assert deferral._least.__wrapped__(Leaf(a**2 - a + 1), ()) <= fmpq(3, 4)
     cuts = (Leaf(a**3 - fmpq(1, 27)),)
     assert least - fmpq(1, 9) <= deferral._least.__wrapped__(Leaf(polynomial), cuts) <= least
     assert deferral._least.__wrapped__(Leaf(polynomial + a / 1000), cuts) <= least + fmpq(1, 3000)

@@ -12,7 +12,7 @@ from sos_alpha_brs.polynomials.expansion import Expander
 from sos_alpha_brs.polynomials.intervals import Intervals
 from sos_alpha_brs.polynomials.taylor import NotSmoothError
 from sos_alpha_brs.polynomials.terms import Applied, Leaf, Product, Sum
-from tests.proof.truth import chebyshev, real, series, value
+from tests.proof.truth import chebyshev, fraction, real, series, value
 
 pytestmark = pytest.mark.usefixtures("coarse")
 a, b = exact.ring(2).gens()
@@ -29,11 +29,13 @@ def cases():
     e = mpmath.exp
     return {
         "a vague leaf": (Leaf(a * b - a, QUARTER), [], lambda x, y, r: x * y - x + r / 4),
+        "a negative leaf": (Leaf(a**2 - a - 5), [], lambda x, y, r: x**2 - x - 5),
+        "a rounded leaf": (Leaf(a / 3), [], lambda x, y, r: x / 3),
         "a sum": (Sum([exp(Leaf(a)), Leaf(-b, QUARTER)]), [], lambda x, y, r: e(x) - y + r / 4),
         "a product": (
-            Product([Leaf(a - 2, QUARTER), Leaf(3 * b + 4, fmpq(1)), Leaf(a + 3, QUARTER)]),
+            Product([Leaf(-a - 2, QUARTER), Leaf(3 * b + 4, fmpq(1)), Leaf(a + 3, QUARTER)]),
             [],
-            lambda x, y, r: (x - 2 - r / 4) * (3 * y + 4 + r) * (x + 3 + r / 4),
+            lambda x, y, r: (-x - 2 - r / 4) * (3 * y + 4 + r) * (x + 3 + r / 4),
         ),
         "one base": (
             Product([exp(Leaf(a - b)), Leaf(b - a)]),
@@ -150,7 +152,55 @@ def test_trimming_pays_for_what_it_drops(room, most, left):
 
 
 def test_a_constant_stands_in_where_no_series_is_found():
-    for low, high in ((fmpq(1, 3), fmpq(5)), (fmpq(-1, 3), fmpq(-1, 3))):
+    third, hair = fmpq(1, 3), fmpq(1, 2**58)
+    for low, high in ((third, fmpq(5)), (third, third + hair), (-third - hair, -third)):
         own = Expander(2, Intervals([]))._constant((low, high))
         level, error = exact.rational(own.coefficients[0]), exact.rational(own.error)
         assert low - fmpq(1, 1000) < level - error <= low <= high <= level + error
+
+
+def test_a_term_with_no_series_gets_its_range(monkeypatch):
+    monkeypatch.setattr(Expander, "_candidates", lambda *_: ())
+    (own,) = Expander(2, Intervals([])).expansions(Leaf(a + 3), 0)
+    assert own.coefficients.tolist() == [3]
+    assert 1 + 1e-12 < own.error < 1.001
+
+
+@pytest.mark.parametrize("vague", [0, 0.25])
+@pytest.mark.parametrize(("level", "size"), [(3, 0.5), (-9, 3), (0, 0.01)])
+def test_a_function_of_a_series(level, size, vague):
+    """The argument is level + size x, and its series is off by `vague` of its swing."""
+    inner = series({(0, 0): level - vague * size, (1, 0): size}, vague * size)
+    bounds = (
+        exact.rational(level) - exact.rational(size),
+        exact.rational(level) + exact.rational(size),
+    )
+    sums = list(
+        Expander(2, Intervals([]))._partial_sums(lambda s: (s / (2 * size)).exp(), inner, bounds)
+    )
+    for z in LINE:
+        true = mpmath.exp((level + size * real(z)) / (2 * size))
+        assert all(abs(real(value(own, (z, 0))) - true) <= own.error for own in sums)
+    assert sums[-1].error < (0.002 + vague) * true
+
+
+def test_a_product_of_factors_that_are_smaller_than_their_series():
+    own, first, second = Expander(2, Intervals([])), Leaf(0 * a), Leaf(a / 2**40)
+    own._series = {(leaf, np.inf): series({(0, 0): 1}, 1.001) for leaf in (first, second)}
+    product = own._product([first, second], 1)
+    assert product.coefficients.tolist() == [1]
+    assert product.error >= 1
+
+
+def test_a_long_product_and_its_rounding():
+    own = Expander(2, Intervals([]))
+    assert 2**14 <= own._product([*[Leaf(a + 1)] * 14, Leaf(b, fmpq(1))], 1).error < 2**14 * 1.001
+    factor = series({(k, 0): 1 for k in range(20)})
+    own._series = {(Leaf(a), np.inf): factor}
+    assert own._product([Leaf(a)] * 2, 1).error >= (factor * factor).error
+
+
+def test_the_rounding_of_a_partial_sum():
+    s = series({(1, 0): 0.3})
+    *_, last = expansion._chebyshev_sums([0, 0.7], s, 0.0)
+    assert 0 < abs(value(last, (1, 1)) - fraction(0.7) * fraction(0.3)) <= last.error

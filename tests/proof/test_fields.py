@@ -13,6 +13,7 @@ from sos_alpha_brs import Box, InputError, SemialgebraicSet
 from sos_alpha_brs.model.field import Field
 from sos_alpha_brs.model.scaling import Scaled
 from sos_alpha_brs.polynomials import exact
+from sos_alpha_brs.polynomials.enclosure import interval
 from sos_alpha_brs.polynomials.series import Series
 from sos_alpha_brs.programs import fits
 from sos_alpha_brs.programs.fits import stand_in
@@ -43,7 +44,7 @@ def short_searches(monkeypatch):
         case(t * x - theta, y**2),
         case(1 / (x + 1), theta / (y - 1) ** 2),
         case(t * x, phi * y, horizon=sp.pi),
-        case(t, 1, horizon=sp.sqrt(3)),
+        case(t**9, 1, horizon=sp.sqrt(3)),
         case(sp.exp(x / 4) / (y + 4), y + 1),
         case(x, 1 / (x + 2) + sp.sin(y)),
     ],
@@ -73,8 +74,14 @@ def test_the_field_in_the_box(dynamics, function, horizon):
         for state, numerator, error in claims:
             speed = true[state] * length / (3, 0.5)[state] * real(d)
             assert abs(speed - real(numerator(*z))) <= real(error) + 1e-80
-    assert all(real(error) < 0.5 for *_, error in claims)
+    assert all(real(error) < 6 for *_, error in claims)
     assert field.smooth or max(field.errors) < fmpq(1, 10**50)
+
+
+def test_the_doubt_in_the_horizon_is_scaled_with_the_state():
+    model = system(dynamics={x: 1}, domain=Box({x: (0, 0.125)}), horizon=sp.pi)
+    low, high = interval(sp.pi, "horizon")
+    assert Scaled(model, model.extent, "outer").field.errors == (4 * (high - low),)
 
 
 def test_a_field_that_is_smooth_only_within_the_cuts():

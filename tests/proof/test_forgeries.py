@@ -15,7 +15,7 @@ from sos_alpha_brs.certificate.margin import Certificate
 from sos_alpha_brs.model.measure import Cell, Measure
 from sos_alpha_brs.polynomials.series import Series
 from sos_alpha_brs.programs.description import Multipliers, Squares, Witness
-from sos_alpha_brs.storage import container, files
+from sos_alpha_brs.storage import container, files, pieces
 from tests.proof.models import phi, system, theta, x
 from tests.proof.truth import series
 
@@ -231,6 +231,16 @@ def test_a_file_gives_back_just_what_was_saved(make, path):
         assert one.mass_of(RIGHT.split(0, 2)[0]) == other.mass_of(RIGHT.split(0, 2)[0])
 
 
+@pytest.mark.parametrize("jumps", [(None,), ((1, 0), None)], ids=str)
+def test_jumps_come_back_as_they_were(jumps):
+    arrays = container.Arrays()
+    entry = json.loads(json.dumps(pieces.describe_piece(piece(ROOT, jumps=jumps), arrays)))
+    data = b"".join(arrays.parts)
+    assert pieces.read_piece(entry, ROOT, container.Arrays(data)).certificate.jumps == jumps
+    with pytest.raises(ValueError, match="malformed"):
+        pieces.read_piece(entry | {"jumps": [[0, 1.0]]}, ROOT, container.Arrays(data))
+
+
 def rewritten(path, change):
     """Alter the JSON of a saved file, and mend its checksum."""
     files.save(path, full())
@@ -254,6 +264,7 @@ V = (*PIECE, "polynomials", "v")
     [
         *((place, "new", 1) for place in [(), ("tree",), PIECE, COVER, (*COVER, "squares", 0), V]),
         ((*COVER, "squares", 1), "generator", True),
+        (PIECE, "jumps", [None]),
         ((*V, "coefficients"), "type", "index"),
         ((*V, "coefficients"), "shape", [-1]),
         ((*V, "coefficients"), "shape", [2, 1]),

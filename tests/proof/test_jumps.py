@@ -11,9 +11,10 @@ from sos_alpha_brs import Ball, Box, CertificateError, Degree, SemialgebraicSet,
 from sos_alpha_brs.alpha.branches import Branches
 from sos_alpha_brs.certificate.margin import Certificate
 from sos_alpha_brs.model import outside as module
-from sos_alpha_brs.model.conditions import conditions, divide, factors, separation
+from sos_alpha_brs.model.conditions import conditions
 from sos_alpha_brs.model.outside import Outside, outside
 from sos_alpha_brs.model.scaling import scaled
+from sos_alpha_brs.polynomials.enclosure import interval
 from sos_alpha_brs.programs.description import Witness
 from sos_alpha_brs.programs.liouville import reach_program
 from tests.proof.models import system, theta, x, y
@@ -106,6 +107,8 @@ def test_each_point_outside_the_targets_is_asked_about_its_own_branch(name):
     own, jumps, arrived, hit, walls, shadows_of = CASES[name]
     program, geometry = program_of(own, jumps), outside(own, jumps)
     unknowns = unknowns_of(program)
+    names = [c.name for c in program.program.constraints]
+    assert len(set(names)) == len(names)  # the check keeps one deficit a name
     points = [p for p in PLANE if all(g >= 0 for g, _ in walls(*p))]
     located = geometry.locate(np.array(points, dtype=float))
 
@@ -173,15 +176,24 @@ def test_an_irrational_face_is_barred_where_the_flow_leaves_or_grazes(domain, sp
     assert not holding(program, program.barriers, (0, *in_box(own, 2 * side, 0)))
 
 
-@pytest.mark.parametrize("fit", [None, 0.0, 2.0])
+@pytest.mark.parametrize("fitted", [False, True])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_flow_that_crosses_an_irrational_face_by_a_hair(sign, fit):
-    """The face is ±π x + y = 0, and the flow is nearly along it."""
-    domain = SemialgebraicSet([sign * sp.pi * x + y >= 0], BOX)
-    dynamics = {x: sign, y: -sp.Rational(PI + HAIR)}
-    fits = None if fit is None else {0: series({(0, 0, 0): 3 * sign}, fit)}
-    program = program_of(model(Ball({x: 0, y: 3}, 1), domain, dynamics=dynamics), (None,), fits)
-    assert holding(program, program.barriers, (0, 0, 0))
+def test_a_flow_that_crosses_an_irrational_face_by_a_hair(sign, fitted):
+    """The face is c x + y = 0, and the flow is nearly along it. One c is rounded up, and one down."""
+    c, near = 4 + sign * sp.pi, 4 + sign * PI
+    domain = SemialgebraicSet([c * x + y >= 0], Box({x: (-5, 15), y: (-2, 1)}))
+    dynamics = {x: -(10**6), y: 10**6 * sp.Rational(near - HAIR)}
+    own = model(Ball({x: 9, y: 0}, 1), domain, dynamics=dynamics)
+    program = program_of(own, (None,), {0: series({(0, 0, 0): 0})} if fitted else None)
+    assert holding(program, program.barriers, (0, *in_box(own, 0, 0)))
+
+
+def test_a_face_is_barred_wherever_it_may_lie():
+    own = model(GATE, SemialgebraicSet([x <= sp.pi, y <= 0], BOX), dynamics={x: 1, y: 1})
+    program = program_of(own, (None,))
+    for end in interval(sp.pi, "the face"):
+        assert holding(program, program.barriers, (0, end / 5, F(-1, 2)))
+    assert holding(program, program.barriers, (0, F(-1, 2), 0))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -213,53 +225,15 @@ def test_a_condition_is_dropped_only_if_it_holds_on_the_whole_domain():
         assert not disc.holds(g)
 
 
-@pytest.mark.parametrize(
-    ("a", "b", "gap"),
-    [
-        (x, -x, 0),
-        (x - 1, 6 - 2 * x, 2),
-        (x**2 + y - 1, 3 - y - x**2, 2),
-        (x - 3, 4 - x + y, None),
-        (x - 3, 2 - x, None),
-        (x + 3, x + 1, None),
-        (x * y + x, 1 - x, None),
-        (x, sp.S.One, None),
-        (x - sp.pi, sp.Rational(PI - HAIR) - x, None),
-        (x - sp.Rational(PI + HAIR), sp.pi - x, None),
-    ],
-    ids=range(10),
-)
-def test_two_conditions_are_separated_only_if_no_point_breaks_both(a, b, gap):
-    assert separation(a, b, (x, y)) == gap
+def test_a_face_that_the_target_only_just_misses():
+    own = model(SemialgebraicSet([x <= 4.99]))
+    program = program_of(own, (None,))
+    assert holding(program, program.barriers, (0, 1, 1))
 
 
-@pytest.mark.parametrize("g", [x**3 * y - 2 * x + sp.pi, sp.S(3)], ids=str)
-@pytest.mark.parametrize("divisor", [x - sp.pi, 4 - x**2 - y**2, sp.pi * y - x], ids=str)
-def test_division_and_factors_are_exact(g, divisor):
-    quotient, rest = divide(g, divisor, (x, y))
-    assert sp.expand(quotient * divisor + rest - g) == 0
-    found = factors(3 * divisor * (x + y) ** 2)
-    assert len(found) == 2
-    assert not sp.cancel(sp.Mul(*found) / (divisor * (x + y))).free_symbols
-
-
-@pytest.mark.parametrize(
-    "shape",
-    [
-        Box({x: (-3, 4), y: (1, sp.oo)}),
-        Box({x: (-sp.oo, 0)}),
-        Ball({x: 0, y: 1}, 4),
-        SemialgebraicSet([sp.Eq(x, 0), sp.Eq(y**2, 16), y <= 3, x <= 9]),
-        SemialgebraicSet([x <= y, y <= 4], Box({x: (-3, 4), y: (-4, 9)})),
-    ],
-    ids=range(5),
-)
-def test_the_conditions_describe_the_set(shape):
-    for a, b in PLANE:
-        point = {x: sp.S(a), y: sp.S(b)}
-        inside = all(g.xreplace(point) >= 0 for g in shape.inequalities)
-        inside &= all(h.xreplace(point) == 0 for h in shape.equalities)
-        assert all(g.xreplace(point) >= 0 for g in conditions(shape)) == inside
+def test_a_domain_that_lies_all_in_one_shadow():
+    own = model(SemialgebraicSet([sp.Eq(x, -6)]))
+    assert set(Outside(own, ((0, 1),)).weights) == {(), (0,)}
 
 
 @pytest.mark.parametrize(
@@ -287,7 +261,9 @@ def test_a_state_one_float_from_the_target_is_on_its_own_side(centre):
     target = SemialgebraicSet([sp.Eq(x, sp.Rational(level))])
     own = model(target, Box({x: (centre - 1.1, centre + 2.3)}), dynamics={x: 0})
     points = float(level) + np.spacing(float(level)) * np.arange(-4, 5)
-    found = Outside(own, (pair(target, x - level, level - x),)).locate(points[:, None])
+    found = Outside(own, ((0, 1),)).locate(points[:, None])
+    for point in points[3:6]:
+        assert Outside(own, ((0, 1),)).locate(np.array([[point]]))[0,] == (F(point) > level)
     assert found[0,].tolist() == (~found[()]).tolist() == [F(p) > level for p in points]
 
 

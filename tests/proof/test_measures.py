@@ -1,5 +1,6 @@
 """No law overstates the mass of a cell, and none calls a cell void that holds some."""
 
+import copy
 import itertools
 import math
 from fractions import Fraction as F
@@ -7,12 +8,13 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import stats
 
 from sos_alpha_brs import InputError
 from sos_alpha_brs.model import joint_samples
 from sos_alpha_brs.model.continuous import Continuous, Tabulated
 from sos_alpha_brs.model.joint_samples import JointSamples
-from sos_alpha_brs.model.laws import Discrete, Known
+from sos_alpha_brs.model.laws import Discrete, Known, by_distinct_cells
 from sos_alpha_brs.model.measure import Cell, Measure
 from sos_alpha_brs.model.reweighting import check_known_values
 from tests.proof.models import phi, system, theta, y
@@ -99,6 +101,20 @@ def test_joint_samples_with_ties_on_the_faces(size, count, monkeypatch):
     assert measure.mass_of(measure.extent(0.01)) == 1
 
 
+def test_only_equal_cells_share_a_value():
+    low = np.array([[0.0, 1], [4, 5], [0, 1], [8, 9], [0, 1], [8, 9]])
+    high = np.add(low, [[2], [2], [2], [2], [3], [2]])
+    for rows in ([0, 1, 3], slice(None)):
+        found = by_distinct_cells(lambda a, b: a[:, 0] + 10 * b[:, 1], low[rows], high[rows])
+        assert found.tolist() == (low[:, 0] + 10 * high[:, 1])[rows].tolist()
+    low = np.zeros((3, 1))
+    assert by_distinct_cells(lambda _, b: b[:, 0], low, np.array([[1.0], [2], [2]])).tolist() == [
+        1,
+        2,
+        2,
+    ]
+
+
 def test_a_product_of_laws_in_any_order():
     pair = JointSamples(np.array([[0.0, 1], [1, 3], [2, 2], [2, 3]]))
     k = sp.Symbol("k")
@@ -135,6 +151,7 @@ def under(value):
 def test_cells_own_each_face_once():
     cell = Cell.closed(np.array([7.0, 1, 5]), np.array([7.0, 4, 6]))
     assert (cell.start, cell.wide_axes) == ((under(7), under(1), under(5)), [1, 2])
+    assert Cell.closed(np.zeros(1), np.ones(1)).wide_axes == [0]
     assert cell.split(1, 3) == [
         Cell((7, low, 5), (7, low + 1, 6), (under(7), start, under(5)))
         for low, start in ((1, under(1)), (2, 2), (3, 3))
@@ -191,9 +208,26 @@ def test_a_value_that_only_rounds_into_a_cell(solved, asked, fine, first):
     order, axis = slice(None, None, 1 if first else -1), 0 if first else 1
     model = system(parameters=dict([(theta, solved), (phi, Ramp())][order]))
     parts = [model.extent._with(axis, low, low + 1, low) for low in (1, 3)]
-    measure = model.measure.replaced({theta: asked})
+    measure = Measure(dict([(theta, asked), (phi, Ramp())][order]))
     if fine:
         assert check_known_values(model, measure, parts) is None
     else:
         with pytest.raises(InputError, match="exactly"):
             check_known_values(model, measure, parts)
+
+
+@pytest.mark.parametrize(
+    ("source", "cdf"),
+    [
+        (stats.uniform(1, 2), lambda v: min(max((v - 1) / 2, 0), 1)),
+        (stats.expon(scale=2), lambda v: -math.expm1(-max(v, 0) / 2)),
+    ],
+    ids=["uniform", "exponential"],
+)
+def test_a_named_law_and_its_copy(source, cdf):
+    law = Measure({theta: source}).laws[theta]
+    low, high = cells([-INF, 0, 1.5, 2, 7, INF])
+    true = [cdf(b) - cdf(a) for a, b in zip(low.flat, high.flat, strict=True)]
+    for own in (law, copy.deepcopy(law)):
+        assert own.mass(low, high) == pytest.approx(true, abs=1e-15)
+        assert own.is_void(low, high).tolist() == [mass == 0 for mass in true]

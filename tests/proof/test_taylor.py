@@ -134,3 +134,25 @@ def test_the_pieces_leave_out_no_point(place):
         taylor._prove(flawed, fmpq(), fmpq(1), fmpq_poly([0]), fmpq(1), 1)
     with pytest.raises(NotSmoothError):
         taylor.span(flawed, fmpq(-1), fmpq(1))
+
+
+def test_coefficients_that_hold_on_a_whole_interval():
+    for low, high in ((0.5, 1.0), (1.0, 1.0)):
+        values, errors = taylor.coefficients_on(lambda s: (2 * s).exp(), low, high, 3)
+        for point in (low, high):
+            true = [mpmath.exp(2 * point) * factor for factor in (1, 2, 2)]
+            assert all(
+                abs(t - v) <= e <= v * (high - low + 1e-15) * 2
+                for t, v, e in zip(true, values, errors, strict=True)
+            )
+    for flawed in ([arb("nan"), 1], [1, arb("nan")]):
+        found = taylor.coefficients_on(lambda s, own=flawed: arb_series(own, prec=2), 0.0, 1.0, 2)
+        assert found.tolist() == [[0, 0], [mpmath.inf] * 2]
+
+
+def test_pieces_are_halved_until_the_remainder_is_small():
+    with taylor.balls():
+        error, _ = taylor._prove(
+            lambda s: (9 * s).exp(), fmpq(), fmpq(1), fmpq_poly([0]), fmpq(1), 1
+        )
+    assert 1 <= real(error) / mpmath.exp(9) < 1.1

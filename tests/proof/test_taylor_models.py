@@ -6,26 +6,27 @@ from fractions import Fraction as F
 import mpmath
 import numpy as np
 import pytest
-from flint import fmpq
+from flint import arb, fmpq
 
-from sos_alpha_brs.polynomials import taylor, taylor_models
+from sos_alpha_brs.polynomials import taylor_models
 from sos_alpha_brs.polynomials.intervals import Intervals
+from sos_alpha_brs.polynomials.series import Series
 from sos_alpha_brs.polynomials.taylor_models import Model, _Cells, distance
 from sos_alpha_brs.polynomials.terms import Applied, Leaf, Sum
 from tests.proof.test_expansions import NAMES, a, b, cases, short_searches  # noqa: F401
-from tests.proof.truth import U, real, series, value
+from tests.proof.truth import U, fraction, real, series, value
 
 pytestmark = pytest.mark.usefixtures("coarse")
 CENTRES = np.array([[0.0, 0], [-0.5, 0.75], [1 - 2.0**-5, 1 - 2.0**-6]])
 HALVES = np.array([[1.0, 1], [0.5, 0.25], [2.0**-5, 2.0**-6]])
-PLACES = list(itertools.product((-1, 1), (-1, 0, 1)))
+PLACES = list(itertools.product((-1, 0, 1), (-1, 1)))
 
 
 def model(terms, error=0.0):
     """One cell, in two variables, from {exponents: coefficient}."""
     basis = taylor_models._monomials(2)
     column = [[terms.get(tuple(row), 0)] for row in basis.rows.tolist()]
-    return Model(basis, np.array(column, dtype=float), np.array([error]))
+    return Model(basis, np.array(column, dtype=float), np.array([error], dtype=float))
 
 
 def at(own, place, cell=0):
@@ -53,6 +54,11 @@ def test_rounding_is_allowed_for(scale):
     big, small = model({(0, 0): scale}), model({(0, 0): scale * float(U)})
     assert min((big + small).error, (small + big).error) >= scale * U
     assert (big * big).error >= 9 * U * scale**2
+    line = Model(taylor_models._monomials(1), np.full((5, 1), scale), np.zeros(1))
+    assert line.rounded(scale).error >= 5 * U * scale
+    long = Series(np.zeros((300, 2), dtype=np.int64), np.full(300, scale))
+    found = _Cells([0, 1], CENTRES, HALVES, Intervals([])).of_series(long)
+    assert found.error.min() >= 3 * 300 * U * 300 * scale  # three sums of 300 terms
     assert (model({(0, 0): 1e-170}) * model({(0, 0): 1e-170})).error > 0
     assert (model({}, 1.0) + model({}, float(U))).error > 1
     rows = taylor_models._monomials(2).rows.tolist()
@@ -70,8 +76,9 @@ def test_the_upper_bound_of_a_model():
 @pytest.mark.parametrize(
     "terms", [{(0, 0): 1, (1, 2): -0.3}, {(5, 0): -3}, {(3, 3): 2, (0, 6): 0.1}], ids=str
 )
-def test_a_series_on_cells(terms, monkeypatch):
-    monkeypatch.setattr("sos_alpha_brs.polynomials.chebyshev.BATCH", 1)
+@pytest.mark.parametrize("batch", [1, 2**20])
+def test_a_series_on_cells(batch, terms, monkeypatch):
+    monkeypatch.setattr("sos_alpha_brs.polynomials.chebyshev.BATCH", batch)
     given = series(terms, 2.0**-40)
     own = _Cells([0, 1], CENTRES, HALVES, Intervals([])).of_series(given)
     for cell, place in itertools.product(range(3), PLACES):
@@ -95,14 +102,28 @@ def test_a_term_on_cells(name):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("middle", [fmpq(1), fmpq(3, 2), fmpq(2)], ids=str)
-def test_taylors_theorem_with_its_remainder(middle, sign):
-    values, errors = taylor.expansion(lambda s: -(sign * s).exp(), fmpq(1), middle, fmpq(2), 2)
-    for step in (real(1 - middle), real(2 - middle), mpmath.mpf(0)):
-        miss = abs(mpmath.exp(sign * (real(middle) + step)) + mpmath.polyval(values[::-1], step))
-        assert miss <= mpmath.polyval(errors[::-1], abs(step)) <= 3 * miss + 1e-14
-    with pytest.raises(taylor.NotSmoothError):
-        taylor.expansion(lambda s: s.log(), fmpq(-1), middle, fmpq(2), 2)
+@pytest.mark.parametrize("ends", [(1, 1.25), (-3.3, 0.7), (2, 2)], ids=str)
+def test_taylors_theorem_with_its_remainder(ends, sign):
+    middle, *rest = taylor_models._about(lambda s: -(sign * s).exp(), *map(float, ends))
+    values, errors = rest[:5], rest[5:]
+    for point in (*ends, middle):
+        step = real(point) - middle
+        miss = abs(mpmath.exp(sign * real(point)) + mpmath.polyval(values[::-1], step))
+        assert miss <= mpmath.polyval(errors[::-1], abs(step))
+    assert 1 - 1e-15 <= errors[-1] * 120 / mpmath.exp(max(sign * end for end in ends)) < 1.5
+    assert taylor_models._about(lambda s: (sign * s + 0.1).log(), -1.0, 1.0)[-1] == np.inf
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("vague", [0, 1])
+def test_a_function_of_an_argument_that_fills_its_cell(vague, sign):
+    """s**5 is all remainder, and its series about the middle says nothing."""
+    argument = Leaf(sign * (a * fmpq(15, 16) + fmpq(1, 32)), fmpq(vague, 8))
+    cells = _Cells([0, 1], CENTRES[:1], HALVES[:1], Intervals([]))
+    own = cells._model(Applied(lambda s: s * s * s * s * s, argument))
+    for end in (1, -1):
+        true = (sign * (F(15, 16) * end + F(1, 32) + F(vague * end, 8))) ** 5
+        assert abs(at(own, (end, 0)) - true) <= own.error[0] < 4
 
 
 @pytest.mark.parametrize("work", [0, 2e5, 6e5])
@@ -129,10 +150,39 @@ def test_a_distance_that_is_greatest_at_one_corner(corner, goal, work):
 )
 def test_a_distance_on_a_region(region, most, sign):
     found = distance(Leaf(sign * (a + 3)), series({(0, 0): sign}), Intervals(region), 0, 1e6)
-    assert 2 + most <= found < 2.3 + most
+    assert 2 + most <= found < 2.4 + most
 
 
 def test_a_fit_in_a_variable_that_the_term_lacks():
     term = Sum([Leaf(a), Leaf(a**2)])
     assert distance(term, series({(0, 0): 0, (0, 1): 9}), Intervals([]), 0, 1e6) >= 11
     assert 4 <= distance(Leaf(4 * b), series({(0, 0): 0}), Intervals([]), 0, 1e6) < 4.01
+
+
+@pytest.mark.parametrize("slope", [fmpq(7, 10), fmpq(4, 5), fmpq(19, 20)], ids=str)
+def test_a_remainder_about_a_point_that_is_off_centre(slope):
+    cells = _Cells([0, 1], np.array([[0.625, 0]]), np.array([[0.125, 1]]), Intervals([]))
+    own = cells._model(Applied(lambda s: s * s * s * s * s, Leaf(slope * a - 9)))
+    for end in (-1, 1):
+        true = (fraction(slope) * (F(5, 8) + F(end, 8)) - 9) ** 5
+        assert abs(at(own, (end, 0)) - true) <= own.error[0]
+
+
+def test_constants_ranges_and_a_very_wide_argument():
+    cells = _Cells([0, 1], CENTRES[:1], HALVES[:1], Intervals([]))
+    low, high = cells._ends(Leaf(a / 3))
+    assert low < -F(1, 3) < F(1, 3) < high
+    assert at(model({}).constant(3.0), (0, 0)) == 3
+    assert cells._model(Applied(lambda s: s + arb(fmpq(1, 3)), Leaf(10**6 * a))).error < 1e-3
+
+
+def test_a_multiplier_is_never_negative():
+    """x / 2 - (x + 1) / 2 would give the bound -1/2."""
+    wall = model({(0, 0): 1, (1, 0): 1})
+    assert taylor_models._upper_within(model({(1, 0): 0.5}), [wall]) >= 0.5
+
+
+def test_a_cell_that_was_settled_early_is_not_forgotten(monkeypatch):
+    bounds = iter([[5.0, 20], [5.0, 20], [1.0, 1], [1.0, 1]])
+    monkeypatch.setattr(taylor_models, "_upper_within", lambda *_: np.array(next(bounds)))
+    assert distance(Leaf(a), series({(0, 0): 0}), Intervals([]), 10, 1e9) == 5

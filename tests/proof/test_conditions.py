@@ -1,0 +1,106 @@
+"""The simplest conditions of a set have just its points, and what is deduced from them is true."""
+
+import pytest
+import sympy as sp
+
+from sos_alpha_brs import Box
+from sos_alpha_brs.model.conditions import conditions, divide, factors, separation
+from sos_alpha_brs.model.constraints import BasicSet
+from sos_alpha_brs.model.sets import Set
+from tests.proof.models import x, y
+
+PI, HAIR = sp.Rational(str(sp.pi.evalf(100))), sp.Rational(1, 10**90)
+R = sp.Rational
+
+
+def simplest(*inequalities, equalities=(), extent=None):
+    shape = Set((BasicSet(tuple(map(sp.S, inequalities)), equalities),), extent or {})
+    return {sp.expand(g) for g in conditions(shape)}
+
+
+@pytest.mark.parametrize(
+    ("given", "parts"),
+    [
+        (-3 * (x - 5) * (x - 7), [x - 5, 7 - x]),
+        (-3 * (x + 5) * (x + R(501, 100)), [x + R(501, 100), -5 - x]),
+        (-(x - 5) * (x - 7) / 9, [x - 5, 7 - x]),
+        (2 - x**2, [sp.sqrt(2) + x, sp.sqrt(2) - x]),
+        (-((x - y) ** 2) * (x + 1) ** 4 / 2, [(x - y) * (x + 1), (y - x) * (x + 1)]),
+        ((x + y - 1) * (3 - x - y), [x + y - 1, 3 - x - y]),
+        ((x + y + 1) * (-3 - x - y), [x + y + 3, -1 - x - y]),
+        ((2 * x + 2 * y - 3) * (1 - x - y), [3 - 2 * x - 2 * y, x + y - 1]),
+    ],
+    ids=range(8),
+)
+def test_an_interval_a_level_and_a_band_are_taken_apart(given, parts):
+    assert simplest(given) == set(map(sp.expand, parts))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        3 * (x - 5) * (x - 7),
+        (x - 5) * (x - 7) / 9,
+        -3 * (x - 5) ** 2 - R(1, 100),
+        -3 * (x + 5) ** 2 - R(1, 100),
+        -((x - 5) ** 2) / 9 - R(1, 100),
+        (x - y) ** 2 / 2,
+        -((x - y) ** 2) * (x + 1),
+        -((x - y) ** 3),
+        (x + y - 1) * (x + y - 3),
+        (x + y - 1) * (3 - x + y),
+        (x + y - 1) * (3 - x - y) ** 3,
+        (x + y - 1) ** 2 * (3 - x - y),
+        (x + y - 1) * (3 - x - y) * y,
+        1 - x**3,
+        (x - sp.pi) * (5 - x),
+        (x + 1) ** 2 - x**2 - 2 * x - 2,
+        -1,
+    ],
+    ids=range(17),
+)
+def test_anything_else_stays_whole(given):
+    assert simplest(given) == {sp.expand(given)}
+
+
+def test_the_sides_of_an_extent_and_the_roots_of_equalities():
+    box = Box({x: (-sp.pi, -1), y: (1, sp.pi)})
+    assert set(conditions(box)) == {x + sp.pi, -1 - x, y - 1, sp.pi - y}
+    assert simplest(equalities=(x**2, y - 1)) == {x, -x, y - 1, 1 - y}
+    for low, high in ((4, sp.pi), (PI + HAIR, sp.pi)):
+        turned = (x - low) * (high - x)
+        assert simplest(turned, extent={x: (low, high)}) == {sp.expand(turned)}
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "gap"),
+    [
+        (x, -x, 0),
+        (x - 1, 6 - 2 * x, 2),
+        (x**2 + y - 1, 3 - y - x**2, 2),
+        (x - 3, 4 - x + y, None),
+        (x - 3, R(5, 2) - x, None),
+        (x + 3, 2 * x + 1, None),
+        (-(x**2), x, None),
+        (y - x, x + y, None),
+        (x, sp.S.One, None),
+        (x - sp.pi, PI - HAIR - x, None),
+        (x - PI - HAIR, sp.pi - x, None),
+        ((sp.pi - PI + HAIR) * x, x, None),
+    ],
+    ids=range(12),
+)
+def test_two_conditions_are_separated_only_if_no_point_breaks_both(a, b, gap):
+    assert separation(a, b, (x, y)) == gap
+
+
+@pytest.mark.parametrize("divisor", [x - sp.pi, 4 - x**2 - y**2, y + 1], ids=str)
+def test_division_is_exact(divisor):
+    for g in (x**3 * y - 2 * x + sp.pi, x):
+        quotient, rest = divide(g, divisor, (x, y))
+        assert sp.expand(quotient * divisor + rest - g) == 0
+
+
+def test_every_factor_is_kept():
+    assert set(factors(3 * (x - 1) * (x + y) ** 2 * y)) == {x - 1, x + y, y}
+    assert factors(x - sp.pi) == (x - sp.pi,)
