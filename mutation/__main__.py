@@ -111,8 +111,8 @@ def main() -> int:
     for name in wanted:
         if not any(path.startswith(name) for path in trusted):
             parser.error(f"each file must be trusted in mutation/scope.toml; got {name!r}")
-    mutants = {p: own for p in trusted if p.startswith(wanted or "") and (own := _mutants(p))}
-    left_out = sum(len(mutants.pop(path, ())) for path in pending)
+    chosen = [path for path in trusted if path.startswith(wanted or "") and path not in pending]
+    mutants = {path: own for path in chosen if (own := _mutants(path))}
     run = Run(mutants, options.fresh)
     files = dict.fromkeys(test for path in mutants for test in _killers(path))
     if pytest.main([*trials.OPTIONS, *files], plugins=[run]):
@@ -121,9 +121,7 @@ def main() -> int:
 
     print(_row("all", run.verdicts.values()))
     if pending:
-        print(
-            f"Not run: {left_out} mutants of the {len(pending)} files that scope.toml has as pending."
-        )
+        print(f"Not run: the {len(pending)} files that scope.toml has as pending.")
     listed = [
         key for key in run.reasons if key[0].startswith(wanted or "") and key[0] not in pending
     ]

@@ -104,3 +104,7 @@ def test_division_is_exact(divisor):
 def test_every_factor_is_kept():
     assert set(factors(3 * (x - 1) * (x + y) ** 2 * y)) == {x - 1, x + y, y}
     assert factors(x - sp.pi) == (x - sp.pi,)
+
+
+def test_another_inequality_in_a_bounded_symbol_is_no_side():
+    assert simplest(x - 1, extent={x: (sp.S(0), sp.S(2))}) == {x - 1}

@@ -290,14 +290,15 @@ def test_each_factor_counts_times_the_size_of_the_others(polynomial, others, mon
     assert 0.5 * others < negative_part(polynomial, []).integral < 0.501 * others
 
 
-def test_the_rounding_of_each_halving_is_set_aside(monkeypatch):
-    """A halving of degree 8 rounds a sum of nine terms."""
+@pytest.mark.parametrize("degree", [2, 8])
+def test_the_rounding_of_each_halving_is_set_aside(degree, monkeypatch):
+    """A halving of degree n rounds a sum of n + 1 terms."""
     met, depths = [], positivity._depths
     monkeypatch.setattr(positivity, "_depths", lambda *ends: met.append(ends) or depths(*ends))
-    positivity._by_halving(0 * a - 2**30, [-((a - THIRD) ** 8)])
+    positivity._by_halving(0 * a - 2**30, [-((a - THIRD) ** degree)])
     assert len(met) == 6
     for level, (lows, highs) in enumerate(met):
-        budget = (1 + 9 * level) * U * 2**30
+        budget = (1 + (degree + 1) * level) * U * 2**30
         assert F(lows[:, 0].max()) + budget <= -(2**30) <= F(highs[:, 0].min()) - budget
 
 

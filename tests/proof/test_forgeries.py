@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import stats
 
 from sos_alpha_brs import Box, CertificateError, Degree, FileError
@@ -170,6 +171,14 @@ def test_honest_findings_pass(name):
 def test_forged_findings_are_refused(name):
     with pytest.raises(CertificateError):
         verify_findings({**FORGED, **UNWRITABLE}[name]())
+
+
+@pytest.mark.parametrize(("end", "split"), [(4, False), (1, True), (3, True)])
+def test_a_value_that_only_rounds_to_the_end_of_a_leaf(end, split):
+    honest = tree(part(1.0, 1.5), part(2.0, 3.0)) if split else tree()
+    measure = Measure({theta: end + sp.Rational(1, 10**30), phi: 3})
+    with pytest.raises(CertificateError, match="exactly"):
+        verify_findings(replace(honest, measure=measure))
 
 
 def test_the_exact_check_is_the_one_asked_for():

@@ -181,9 +181,9 @@ def test_an_irrational_face_is_barred_where_the_flow_leaves_or_grazes(domain, sp
 def test_a_flow_that_crosses_an_irrational_face_by_a_hair(sign, fitted):
     """The face is c x + y = 0, and the flow is nearly along it. One c is rounded up, and one down."""
     c, near = 4 + sign * sp.pi, 4 + sign * PI
-    domain = SemialgebraicSet([c * x + y >= 0], Box({x: (-5, 15), y: (-2, 1)}))
+    domain = SemialgebraicSet([c * x + y >= 0], Box({x: (-15, 5), y: (-1, 2)}))
     dynamics = {x: -(10**6), y: 10**6 * sp.Rational(near - HAIR)}
-    own = model(Ball({x: 9, y: 0}, 1), domain, dynamics=dynamics)
+    own = model(Ball({x: 4, y: 0}, 1), domain, dynamics=dynamics)
     program = program_of(own, (None,), {0: series({(0, 0, 0): 0})} if fitted else None)
     assert holding(program, program.barriers, (0, *in_box(own, 0, 0)))
 

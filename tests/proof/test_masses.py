@@ -1,6 +1,7 @@
 """A certificate made by hand rules out no more mass than it truly does, and hardly less."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction as F
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import sympy as sp
 from scipy import stats
 
-from sos_alpha_brs import Box, Degree
+from sos_alpha_brs import Box, Degree, SemialgebraicSet
 from sos_alpha_brs.alpha.bounds import Bounds
 from sos_alpha_brs.alpha.findings import Node, Piece, Report
 from sos_alpha_brs.alpha.level_set import LevelSet, _Parts
@@ -46,7 +47,7 @@ def assert_just_below(found, true, gap=1e-6):
 def test_a_threshold_under_a_skew_law(batch, monkeypatch):
     """v(0) = z - x - 1/4 with a margin of 1/4. The law has the distribution function s**2."""
     monkeypatch.setattr(chebyshev, "BATCH", batch)
-    v, states = {**BELOW_X, (1, 0, 0): 0.5, (2, 0, 0): 0.25}, [0.3, -1, 1]
+    v, states = {**BELOW_X, (1, 0, 0): 0.75, (2, 0, 0): 0.5}, [0.3, -1, 1]
     mass, whole = excluded([SKEW], v, states, 0.25)
     assert_just_below(mass, [((F(s) + 1) / 2) ** 2 for s in states])
     assert not whole.any()
@@ -334,3 +335,12 @@ def test_states_outside_the_domain_in_an_obstacle_and_in_doubt():
     proved = Bounds(model, model.measure, leaf(model.extent, {(0, 0): -1}, side="inner"))
     assert proved.lower(points).tolist() == [1, 0, 0, 0, 0]
     assert proved.upper(points)[:4].tolist() == [1, 0, 0, 1]
+
+
+def test_a_certificate_with_a_jump_is_read_branch_by_branch():
+    """v is -1 before the target, and 1 behind it."""
+    model = system(target=SemialgebraicSet([sp.Eq(x, 0)]), reach="by")
+    witness = Witness({"v": series({(0, 0): -1}), "v behind 0": series({(0, 0): 2})}, {})
+    own = replace(certificate(model.extent, ALL, side="inner"), witness=witness, jumps=((0, 1),))
+    root = Node(model.extent, (Piece(own, Report("", "", "")),))
+    assert Bounds(model, model.measure, root).lower(np.array([[-0.5], [0.5]])).tolist() == [1, 0]

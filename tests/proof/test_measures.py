@@ -12,7 +12,7 @@ from scipy import stats
 
 from sos_alpha_brs import InputError
 from sos_alpha_brs.model import joint_samples
-from sos_alpha_brs.model.continuous import Continuous, Tabulated
+from sos_alpha_brs.model.continuous import Continuous, Interpolated, Tabulated
 from sos_alpha_brs.model.joint_samples import JointSamples
 from sos_alpha_brs.model.laws import Discrete, Known, by_distinct_cells
 from sos_alpha_brs.model.measure import Cell, Measure
@@ -231,3 +231,9 @@ def test_a_named_law_and_its_copy(source, cdf):
     for own in (law, copy.deepcopy(law)):
         assert own.mass(low, high) == pytest.approx(true, abs=1e-15)
         assert own.is_void(low, high).tolist() == [mass == 0 for mass in true]
+
+
+def test_a_table_is_void_only_beyond_its_support():
+    ends = np.array([1.0, 2])
+    for law in (Tabulated(ends, ends / 2, (0, 3)), Interpolated(None, (0, 3))):
+        assert law.is_void(np.array([[2.0], [3]]), np.array([[3.0], [4]])).tolist() == [False, True]

@@ -242,3 +242,10 @@ def test_a_margin_that_overflows():
     fits = {0: replace(fits[0], error=1e300)}
     with pytest.raises(CertificateError, match="margin has no finite"):
         certified(model, "outer", {(0, 1): 1e50}, fits=fits, **{"q 1": series({(0, 0): 0})})
+
+
+def test_only_a_certificate_with_jumps_is_written_in_the_outer_box():
+    model = system()
+    plain = certified(model, "inner", {(0, 0): 0})
+    assert plain.box(model).side == "inner"
+    assert replace(plain, jumps=(None,)).box(model).side == "outer"

@@ -140,7 +140,7 @@ def test_kernels_whose_weights_exceed_one():
 def rich(**changes):
     arguments = {
         "dynamics": {y: -sp.E * x**-2 + t, x: sp.Piecewise((sp.pi, y > 9), (theta / 3, True))},
-        "parameters": {theta: table(), phi: 2},
+        "parameters": {theta: table(), phi: LAWS["inexact atoms"][theta]},
         "domain": SemialgebraicSet([x + y <= 4, x >= y], Box({x: (1, 3), y: (-1, 2)})),
         "target": [Ball({x: 2, y: 0.5}, 0.25), Box({x: (-sp.oo, 2), y: (0, sp.oo)})],
         "avoid": [SemialgebraicSet([sp.Eq(x, 2), y >= 1]), Ball({y: 1}, 0.125)],
@@ -160,6 +160,8 @@ def test_a_model_comes_back_as_it_was(changes):
     loaded = through_a_file(lambda arrays: describe_system(saved, arrays), read_model)
     for name in ("symbols", "reach", "tail_mass", "extent"):
         assert getattr(loaded, name) == getattr(saved, name)
+
+    assert loaded.measure.error == saved.measure.error
 
     def formulas(model):
         shapes = (model.domain, *(model.targets or ()), *model.obstacles)

@@ -159,7 +159,7 @@ def test_a_fit_in_a_variable_that_the_term_lacks():
     assert 4 <= distance(Leaf(4 * b), series({(0, 0): 0}), Intervals([]), 0, 1e6) < 4.01
 
 
-@pytest.mark.parametrize("slope", [fmpq(7, 10), fmpq(4, 5), fmpq(19, 20)], ids=str)
+@pytest.mark.parametrize("slope", [fmpq(69, 100), fmpq(71, 100)], ids=str)
 def test_a_remainder_about_a_point_that_is_off_centre(slope):
     cells = _Cells([0, 1], np.array([[0.625, 0]]), np.array([[0.125, 1]]), Intervals([]))
     own = cells._model(Applied(lambda s: s * s * s * s * s, Leaf(slope * a - 9)))
