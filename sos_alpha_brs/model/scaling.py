@@ -6,6 +6,7 @@ side so that success gets easier, and for the inner side so that it gets harder.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Container, Iterable
 from typing import Any
@@ -28,6 +29,8 @@ from .sets import Ball, Box, Set, cuts, is_finite
 from .system import System
 
 SIDES = ("outer", "inner")
+_FEW_CELLS = 16
+"""With more discrete cells, one check of the field on all of Θ is tried before one on each."""
 
 
 class Scaled:
@@ -174,5 +177,10 @@ def check_system(system: System) -> None:
             f"target must meet the domain {show(system.domain)}, or nothing can succeed; "
             f"got {show(system.targets)}, which lies outside. Move it or enlarge the domain"
         )
-    for cell in system.measure.separate(system.extent):
+    cells = list(system.measure.separate(system.extent))
+    if len(cells) > _FEW_CELLS:
+        with contextlib.suppress(InputError):  # a pole may lie between two discrete values
+            _ = whole.field
+            return
+    for cell in cells:
         _ = scaled(system, cell, "outer").field
