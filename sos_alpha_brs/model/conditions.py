@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
@@ -32,39 +32,58 @@ def _simplest(g: sp.Expr, shape: Set) -> list[sp.Expr]:
     for x, (low, high) in shape.extent.items():
         if g.free_symbols == {x} and sp.expand(g - (x - low) * (high - x)) == 0:
             return [x - low, high - x] if interval(high - low, "a set")[0] > 0 else [g]
-    if (polynomial := _rational(g)) is None:
-        return [g]
-    constant, powers = polynomial.sqf_list()
-    if constant < 0 and all(power % 2 == 0 for _, power in powers):  # minus a square
-        root = math.prod(factors(g))
+    constant, powers = _factored(g)
+    if all(power % 2 == 0 for _, power in powers) and interval(constant, "a set")[1] < 0:
+        root = math.prod(factors(g))  # g is minus a square
         return [root, -root]
-    if polynomial.is_univariate and polynomial.degree() == 2:
+    states = _in_order(g.free_symbols)
+    polynomial = sp.Poly(g, *states) if len(states) == 1 else None
+    if polynomial is not None and polynomial.domain in (sp.ZZ, sp.QQ) and polynomial.degree() == 2:
         a, b, c = polynomial.all_coeffs()
         if a < 0 < b**2 - 4 * a * c:
             offset, half = polynomial.gen + b / (2 * a), sp.sqrt(b**2 - 4 * a * c) / (-2 * a)
             return [half + offset, half - offset]
-    if len(parts := factors(g)) == 2 and all(power == 1 for _, power in powers):  # a band
-        first, second = parts[0], divide(g, parts[0], polynomial.gens)[0]
+    if [power for _, power in powers] == [1, 1]:  # perhaps a band
+        first, second = powers[0][0], sp.expand(constant * powers[1][0])
         for sign in (1, -1):
-            if separation(sign * first, sign * second, polynomial.gens) is not None:
+            if separation(sign * first, sign * second, states) is not None:
                 return [sign * first, sign * second]
     return [g]
 
 
-def _rational(g: sp.Expr) -> sp.Poly | None:
-    """`g` as a polynomial, if it varies and its coefficients are rational."""
-    if not g.free_symbols:
-        return None
-    polynomial = sp.Poly(g, *sorted(g.free_symbols, key=sp.default_sort_key))
-    return polynomial if polynomial.domain in (sp.ZZ, sp.QQ) and not polynomial.is_ground else None
+def _in_order(items: Iterable[sp.Expr]) -> list[sp.Expr]:
+    return sorted(items, key=sp.default_sort_key)
+
+
+def _irrationals(g: sp.Expr) -> set[sp.Expr]:
+    """The numbers, such as π and √2, in which `g` is a polynomial with rational coefficients."""
+    if g.is_Add or g.is_Mul or (g.is_Pow and g.exp.is_Integer and g.exp > 0):
+        return set().union(*map(_irrationals, g.args))
+    return set() if g.is_Symbol or g.is_Rational else {g}
 
 
 @functools.lru_cache(maxsize=256)
+def _factored(g: sp.Expr) -> tuple[sp.Expr, tuple[tuple[sp.Expr, int], ...]]:
+    """(c, ((f, k), ...)) with g = c Π f**k, where c is a number that is not 0, and each f varies.
+
+    Irrational numbers are factored as if they were variables, which holds whatever their values.
+    """
+    whole = sp.S.One, ((g, 1),)
+    if not g.free_symbols:
+        return whole
+    names = {number: sp.Dummy() for number in _in_order(_irrationals(g))}
+    numbers = {name: number for number, name in names.items()}
+    constant, found = sp.Poly(g.xreplace(names), *_in_order(g.free_symbols), *numbers).factor_list()
+    powers = [(factor.as_expr().xreplace(numbers), power) for factor, power in found]
+    constant *= math.prod(factor**power for factor, power in powers if not factor.free_symbols)
+    varying = tuple((factor, power) for factor, power in powers if factor.free_symbols)
+    low, high = interval(constant, "a set")
+    return (constant, varying) if varying and not low <= 0 <= high else whole
+
+
 def factors(g: sp.Expr) -> tuple[sp.Expr, ...]:
     """Polynomials of which one vanishes just where `g` does."""
-    if (polynomial := _rational(g)) is None:
-        return (g,)
-    return tuple(factor.as_expr() for factor, _ in polynomial.factor_list()[1])
+    return tuple(factor for factor, _ in _factored(g)[1])
 
 
 def divide(g: sp.Expr, divisor: sp.Expr, states: Sequence[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
