@@ -87,6 +87,8 @@ def verify_piece(system: System, cell: Cell, piece: Piece, exactly: bool = False
         _require(state in range(len(system.states)), "a fit is for no state")
         _require(0 <= fit.error < 1e100, "a fit's remainder is malformed")
         _check_series(fit, Caps.total(geometry.size, overall(c.degree) + 1))
+    if _claims_nothing(piece, geometry.size):
+        return
     program = c.program(system).program
     spaces = {constraint.name: constraint.caps for constraint in program.constraints}
     _require(
@@ -112,6 +114,21 @@ def verify_piece(system: System, cell: Cell, piece: Piece, exactly: bool = False
     for name, moments in piece.moments.items():
         _check_series(moments, spaces[name])
     margin.verify(system, c, exactly)
+
+
+def _claims_nothing(piece: Piece, size: int) -> bool:
+    """Whether it is just v = 0 and w = 1, as on an undecided cell. That is true of any model, so it
+    needs no program, which may be slow to build or too large."""
+    c, given = piece.certificate, piece.certificate.witness.polynomials
+    return (
+        not (c.witness.multipliers or c.fits or piece.moments)
+        and c.jumps is None
+        and all(0 < claim < 1 for claim in (c.margin, c.w_margin))
+        and given.keys() == {"v", "w"}
+        and all(given[name].exponents.dtype.kind in "iu" for name in given)
+        and all(given[name].exponents.tolist() == [[0] * size] for name in given)
+        and [given[name].coefficients.tolist() for name in "vw"] == [[0], [1]]
+    )
 
 
 def _check_exponents(rows: Integers, caps: Caps) -> None:
