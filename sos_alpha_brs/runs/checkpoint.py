@@ -36,7 +36,7 @@ class Checkpoint:
                 ) from error
             arrays = container.Arrays()
             with warnings.catch_warnings(action="ignore", category=LooseBoundWarning):
-                self._model = container.body(describe_system(system, arrays), arrays)
+                self._model = container.body(describe_system(system, arrays, as_key=True), arrays)
 
     def _path(self, folder: Path, job: Job) -> Path:
         settings = repr((job.side, job.cell, job.degree, job.objective, job.solver, job.gap))
