@@ -4,6 +4,7 @@ from ..polynomials.exponents import Array
 from .findings import Findings
 
 _REMEDY = "Raise the degree, pass splits=, or call refine()"
+_CUT_SHORT = ("time limit", "interrupted", "failed")
 _ENDINGS = {
     "time limit": "stopped at the time limit. Raise time_limit or lower the degree",
     "interrupted": "were interrupted",
@@ -30,15 +31,18 @@ def notes(findings: Findings) -> list[str]:
             ]
         )
     useful = {piece.certificate.side for piece in pieces if piece.report.share > 0}
+    finished = {piece.certificate.side for piece in pieces if piece.report.status not in _CUT_SHORT}
     if "outer" not in useful:
+        cause = f"Unless every state does succeed, the degree is too low. {_REMEDY}."
         said.append(
-            "The outer set is all of X, as far as sampling shows: upper is 1. Unless every state "
-            f"does succeed, the degree is too low. {_REMEDY}."
+            "The outer set is all of X, as far as sampling shows: upper is 1. "
+            + (cause if "outer" in finished else "No outer program was finished.")
         )
     if findings.inner and "inner" not in useful:
+        cause = f"{_REMEDY}; or shrink the domain, shorten the horizon or enlarge the target."
         said.append(
-            f"The inner set is empty, as far as sampling shows: lower is 0. {_REMEDY}; "
-            "or shrink the domain, shorten the horizon or enlarge the target."
+            "The inner set is empty, as far as sampling shows: lower is 0. "
+            + (cause if "inner" in finished else "No inner program was finished.")
         )
     return said
 
