@@ -77,6 +77,8 @@ def _factored(g: sp.Expr) -> tuple[sp.Expr, tuple[tuple[sp.Expr, int], ...]]:
     powers = [(factor.as_expr().xreplace(numbers), power) for factor, power in found]
     constant *= math.prod(factor**power for factor, power in powers if not factor.free_symbols)
     varying = tuple((factor, power) for factor, power in powers if factor.free_symbols)
+    if names and [power for _, power in varying] == [1]:
+        return whole  # nothing is gained, and rescaling would change how it is rounded
     low, high = interval(constant, "a set")
     return (constant, varying) if varying and not low <= 0 <= high else whole
 
