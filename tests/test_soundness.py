@@ -274,9 +274,9 @@ def test_random_models(first, rich, tmp_path):
     assert np.median(widths) < (0.35 if rich else 0.15)  # or trivial bounds would pass
 
 
-@pytest.mark.parametrize("seeds", [range(3, 5), pytest.param(range(5, 60), marks=pytest.mark.slow)])
-def test_random_models_that_reach_a_face_a_level_or_a_gate(seeds, tmp_path):
-    assert np.median([check(seed, seed % 2, tmp_path, thin=True) for seed in seeds]) < 0.35
+@pytest.mark.slow
+def test_random_models_that_reach_a_face_a_level_or_a_gate(tmp_path):
+    assert np.median([check(seed, seed % 2, tmp_path, thin=True) for seed in range(3, 60)]) < 0.35
 
 
 def test_a_trajectory_that_leaves_and_comes_back_is_no_success():

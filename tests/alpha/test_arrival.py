@@ -20,6 +20,7 @@ from sos_alpha_brs import (
     load,
 )
 from sos_alpha_brs.certificate.margin import verify
+from sos_alpha_brs.model.conditions import conditions
 from sos_alpha_brs.runs import runner
 from tests.models import SQUARE, grid, theta, x, y
 from tests.storage.test_files import FIXTURES
@@ -77,6 +78,18 @@ ON_A_LINE = {
     ),
     "two inequalities": (lambda: model(where(2 * x >= 2, x <= 1)), lambda s: ahead(1 - s)),
     "a square": (lambda: model(where((x - 1) ** 2 <= 0)), lambda s: ahead(1 - s)),
+    "an irrational square": (
+        lambda: model(where(-((x - sp.pi / 4) ** 2))),
+        lambda s: ahead(np.pi / 4 - s),
+    ),
+    "an irrational double root": (
+        lambda: model(where(sp.Eq((x - sp.sqrt(2)) ** 2, 0))),
+        lambda s: ahead(2**0.5 - s),
+    ),
+    "an irrational thin band": (
+        lambda: model(where(sp.expand((x - sp.pi / 4) * (sp.pi / 4 + sp.Rational(1, 10**6) - x)))),
+        lambda s: ahead(np.pi / 4 - s),
+    ),
     "a thin box": (lambda: model(Box({x: (1, 1.001)})), lambda s: ahead(1 - s)),
     "a level and a wall": (
         lambda: model([where(sp.Eq(x, 0)), Box({x: (2, 3)})]),
@@ -87,7 +100,7 @@ ON_A_LINE = {
         lambda s: ahead(1 - s) * (s > 0.3),
     ),
 }
-_QUICK = ("a box on a wall", "a wall at pi", "a level from both sides", "a level and a wall")
+_QUICK = ("a wall at pi", "a level from both sides")
 
 
 @pytest.mark.parametrize("name", [n if n in _QUICK else slow(n) for n in ON_A_LINE])
@@ -151,7 +164,8 @@ IN_A_PLANE = {
 }
 
 
-@pytest.mark.parametrize("name", [n if n == "a gate" else slow(n) for n in IN_A_PLANE])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", IN_A_PLANE)
 def test_in_a_plane(name):
     (make, truth), points = IN_A_PLANE[name], grid(30) + 0.003
     check(make().solve(6, inner=True), points, truth(*points.T), 0.6)
@@ -177,6 +191,38 @@ def test_simulation_knows_what_comes_first_within_a_step(target, avoid, wanted):
     assert brs.simulate(0.5, 1).probability == wanted
 
 
+@pytest.mark.parametrize(
+    "g",
+    [
+        (3 - sp.pi) * (x - sp.E) ** 2,
+        (sp.pi - 3) * (x - sp.E / 4) ** 2,
+        (3 - sp.pi) * (x - sp.sqrt(2)) * (x + 1),
+        (sp.pi - 3) * (x - sp.sqrt(2)) * (x + 1),
+        (sp.log(6) - sp.log(2) - sp.log(3)) * (x - 1) ** 2,
+        (x - sp.pi / 4) ** 2 * (x + 1),
+        (x + sp.sqrt(2) * y) * (1 - x - sp.sqrt(2) * y),
+        (x + sp.pi * y) * (1 - x - 3 * y),
+    ],
+    ids=str,
+)
+def test_conditions_with_irrational_numbers_describe_the_same_set(g):
+    found = conditions(where(g))
+    for a in (sp.Rational(-3, 2), -1, sp.Rational(1, 8), sp.pi / 4, sp.sqrt(2), 2, sp.E):
+        for b in (0, sp.Rational(1, 3)):
+            inside = [h.subs({x: a, y: b}).evalf(30) >= -1e-20 for h in (g, *found)]
+            assert bool(inside[0]) == all(inside[1:])
+
+
+def test_a_run_out_of_time_is_loaded_though_its_plain_program_is_too_large(tmp_path):
+    ends = [sp.Rational(k, 4) for k in range(-3, 3)]
+    doors = [where(x - 1, y - low, low + sp.Rational(1, 8) - y) for low in ends]
+    brs = model(doors, SQUARE, (theta, 0))
+    brs.refine(0.1, time_limit=1e-9).save(tmp_path / "r")
+    result = load(tmp_path / "r")
+    assert result.verify(exact=True)
+    assert (result.lower([0, 0]), result.upper([0, 0])) == (0, 1)
+
+
 @functools.cache
 def level():
     return model(where(sp.Eq(x, 1))).solve(4, inner=True)
@@ -187,6 +233,7 @@ def test_the_floats_next_to_a_level_are_on_their_own_sides():
     assert level().lower(points).tolist() == [1, 1, 0]
 
 
+@pytest.mark.slow
 def test_refine_and_a_file_keep_both_sides(tmp_path):
     (make, truth), points = ON_A_LINE["a level from both sides"], 2 * grid(61, 1).ravel()
     result = make().refine(0.02)

@@ -10,6 +10,7 @@ from scipy import stats
 from sos_alpha_brs import CertificateError, Degree, FileError, Result, load
 from sos_alpha_brs.model.measure import Cell, Measure
 from sos_alpha_brs.polynomials.series import Series
+from sos_alpha_brs.programs.description import Witness
 from tests.models import F1, drift, phi, theta, x
 
 
@@ -58,6 +59,13 @@ def with_term(exponents):
         return {"polynomials": {**own.polynomials, "v": longer}}
 
     return witness(changed)
+
+
+def constants(v, w, margin=1e-12):
+    """An undecided cell's certificate, which is true only with v = 0, w = 1 and a margin >= 0."""
+    own = Witness({"v": Series.constant(4, v), "w": Series.constant(4, w)}, {})
+    changes = {"witness": own, "margin": margin, "w_margin": 1e-9}
+    return piece(lambda p: replace(p, moments={}, certificate=replace(p.certificate, **changes)))
 
 
 def laws(parameters):
@@ -114,6 +122,9 @@ FAULTS = {
     ),
     "a factor that is not square": square(lambda s: {"factor": np.c_[s.factor, 0 * s.factor]}),
     "a basis of another size": square(lambda s: {"basis": s.basis[:, :3]}),
+    "a constant v that rules everything out": constants(-1, 1),
+    "a constant w that covers nothing": constants(0, 0),
+    "a negative margin on an undecided cell": constants(0, 1, -1e-12),
     "stray moments": piece(lambda p: replace(p, moments={"other": Series.constant(4, 1)})),
 }
 
@@ -123,6 +134,10 @@ def test_findings_that_are_put_together_again_pass(tmp_path):
     result.save(tmp_path / "r")
     assert result.verify()
     assert load(tmp_path / "r").verify(exact=True)
+
+
+def test_an_undecided_cell_passes():
+    assert Result(constants(0, 1)(findings())).verify(exact=True)
 
 
 @pytest.mark.parametrize("name", FAULTS)

@@ -1,5 +1,6 @@
 """Executors that break or close, and what shows while they work."""
 
+import functools
 import os
 import tempfile
 from concurrent import futures
@@ -14,6 +15,8 @@ from sos_alpha_brs.runs.workers import Workers
 from sos_alpha_brs.solvers import machine
 from tests.models import drift
 from tests.runs.test_runs import width_if_sound
+
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 
 def processes(count=1):
@@ -80,7 +83,7 @@ def test_a_lone_cell_that_fails_is_tried_twice_and_is_no_error(monkeypatch):
     assert len(tries) == 2
 
 
-@pytest.mark.parametrize("refining", [False, True])
+@pytest.mark.parametrize("refining", [False, slow(True)])
 def test_a_pool_that_is_shut_down_midway_leaves_what_was_proved(refining, monkeypatch):
     pool = futures.ThreadPoolExecutor(1)
     after_keeping(monkeypatch, 2, lambda: pool.shutdown(cancel_futures=True))
@@ -96,7 +99,7 @@ def test_a_pool_that_is_shut_down_midway_leaves_what_was_proved(refining, monkey
     assert result.verify()
 
 
-@pytest.mark.parametrize("what", ["cluster", "client"])
+@pytest.mark.parametrize("what", ["cluster", slow("client")])
 def test_closing_dask_keeps_the_cells_that_had_finished(what, client, tmp_path, monkeypatch):
     kept = after_keeping(
         monkeypatch, 2, client.cluster.close if what == "cluster" else client.close
@@ -111,7 +114,7 @@ def test_closing_dask_keeps_the_cells_that_had_finished(what, client, tmp_path, 
         drift().solve(4, executor=client)
 
 
-@pytest.mark.parametrize("pool", [futures.ThreadPoolExecutor, processes])
+@pytest.mark.parametrize("pool", [futures.ThreadPoolExecutor, slow(processes)])
 def test_the_steps_of_workers_are_shown(pool, capsys, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with pool(1) as executor:

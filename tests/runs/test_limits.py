@@ -70,6 +70,14 @@ def test_refine_starts_nothing_more_after_the_limit(phase, most, monkeypatch, tm
     assert width_if_sound(load(tmp_path / "r")) <= 1
 
 
+def test_a_run_out_of_time_does_not_blame_the_degree():
+    notes = " ".join(drift().solve(4, inner=True, time_limit=1e-9).notes)
+    assert "No outer program was finished" in notes
+    assert "No inner program was finished" in notes
+    assert "Raise the degree" not in notes
+
+
+@pytest.mark.slow
 def test_with_too_many_cells_for_the_time_some_are_finished_and_the_rest_cost_nothing(monkeypatch):
     steps = each_call_takes(monkeypatch, "solvers.sampled.path:Step.take", 1)
     runs, run = [], runner.run
@@ -94,6 +102,7 @@ def test_workers_that_never_answer_are_waited_for_a_tenth_of_the_limit(monkeypat
     assert [future.cancelled() for future in sent] == [True, True]
 
 
+@pytest.mark.slow
 def test_refine_spends_nothing_on_a_cell_with_no_mass(monkeypatch):
     law = stats.rv_histogram(([1, 0, 0, 0, 1], np.linspace(-0.5, 0.5, 6)), density=False)
     cells, run = [], runner.run
