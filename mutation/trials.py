@@ -93,6 +93,8 @@ def reaching(mutant: Mutant, tests: Sequence[Test]) -> list[Test]:
             t for t in tests if any(t.lines.get(p, set()).intersection(places[p]) for p in places)
         ]
 
+    if mutant.function is None and isinstance(mutant.top, ast.FunctionDef):  # a default argument
+        return running({mutant.path: range(mutant.top.lineno, mutant.top.end_lineno + 1)})
     found = running({mutant.path: mutant.lines})
     if found or mutant.function is not None:
         return found
