@@ -24,16 +24,23 @@ def simplest(*inequalities, equalities=(), extent=None):
         (-3 * (x - 5) * (x - 7), [x - 5, 7 - x]),
         (-3 * (x + 5) * (x + R(501, 100)), [x + R(501, 100), -5 - x]),
         (-(x - 5) * (x - 7) / 9, [x - 5, 7 - x]),
+        ((x - sp.pi) * (5 - x), [x - sp.pi, 5 - x]),
+        ((3 - sp.pi) * (x - y) ** 2, [x - y, y - x]),
+        (-((3 - sp.pi) ** 2) * (x - y) ** 2, [x - y, y - x]),
         (2 - x**2, [sp.sqrt(2) + x, sp.sqrt(2) - x]),
         (-((x - y) ** 2) * (x + 1) ** 4 / 2, [(x - y) * (x + 1), (y - x) * (x + 1)]),
         ((x + y - 1) * (3 - x - y), [x + y - 1, 3 - x - y]),
         ((x + y + 1) * (-3 - x - y), [x + y + 3, -1 - x - y]),
         ((2 * x + 2 * y - 3) * (1 - x - y), [3 - 2 * x - 2 * y, x + y - 1]),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_an_interval_a_level_and_a_band_are_taken_apart(given, parts):
-    assert simplest(given) == set(map(sp.expand, parts))
+    found = simplest(given)
+    assert len(found) == 2
+    for part in parts:  # up to a positive factor, which only irrational parts may differ by
+        ratios = (sp.cancel(g / part) for g in found)
+        assert any(r == 1 or (given.has(sp.pi) and r.is_number and r > 0) for r in ratios)
 
 
 @pytest.mark.parametrize(
@@ -53,11 +60,15 @@ def test_an_interval_a_level_and_a_band_are_taken_apart(given, parts):
         (x + y - 1) ** 2 * (3 - x - y),
         (x + y - 1) * (3 - x - y) * y,
         1 - x**3,
-        (x - sp.pi) * (5 - x),
+        (x - sp.pi) * (x - 5),
+        (sp.pi - PI + HAIR) * (x - y) ** 2,
+        (sp.pi - 3) * (x - y) ** 2,
+        (sp.pi - 3) * x,
+        (3 - sp.pi) * (x - 1) * (2 - x),
         (x + 1) ** 2 - x**2 - 2 * x - 2,
         -1,
     ],
-    ids=range(17),
+    ids=range(21),
 )
 def test_anything_else_stays_whole(given):
     assert simplest(given) == {sp.expand(given)}

@@ -324,3 +324,32 @@ def test_arrays_are_finite_and_each_number_is_read_once():
     assert arrays.get(entries[2], 1, "index").tolist() == [7]
     with pytest.raises(ValueError, match="more numbers"):
         arrays.get(entries[2], 1, "index")
+
+
+EMPTY = {"v": constant(0), "w": constant(1)}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"polynomials": EMPTY | {"v": constant(-1)}},
+        {"polynomials": EMPTY | {"w": constant(0)}},
+        {"polynomials": EMPTY | {"w": series({(0, 1, 0, 0): 1})}},
+        {"polynomials": EMPTY | {"v": series({(0, 0, 0): 0})}},
+        {"polynomials": EMPTY | {"v": Series(FLAT * 1.0, np.zeros(1))}},
+        {"polynomials": EMPTY | {"w": Series(FLAT * 1.0, np.ones(1))}},
+        {"polynomials": EMPTY | {"v behind 0": constant(-1)}},
+        {"margin": -0.5},
+        {"w_margin": -0.5},
+        {"margin": np.inf},
+        {"jumps": (None,)},
+        {"multipliers": {"other": Multipliers()}},
+        {"moments": {"other": constant(0)}},
+    ],
+    ids=range(13),
+)
+def test_only_a_certificate_that_claims_nothing_goes_unchecked(changes):
+    empty = {"polynomials": EMPTY, "margin": 0.5, "w_margin": 0.5}
+    verify_findings(found(leaf(ROOT, **empty)))
+    with pytest.raises(CertificateError):
+        verify_findings(found(leaf(ROOT, **empty | changes)))
