@@ -64,11 +64,16 @@ def test_an_interval_a_level_and_a_band_are_taken_apart(given, parts):
         (sp.pi - PI + HAIR) * (x - y) ** 2,
         (sp.pi - 3) * (x - y) ** 2,
         (sp.pi - 3) * x,
+        (4 - sp.pi) * (x - y) ** 2,
+        (4 - sp.pi) * (x - y) ** 2 * (x + 1) ** 4,
+        (4 - sp.pi) ** 2 * (x - y) ** 2,
+        (4 - sp.pi) ** 3 * y**2 + (x + 1) ** 2 - x**2 - 2 * x - 1,
+        (4 - sp.pi) ** 3 * y**2,
         (3 - sp.pi) * (x - 1) * (2 - x),
         (x + 1) ** 2 - x**2 - 2 * x - 2,
         -1,
     ],
-    ids=range(21),
+    ids=range(26),
 )
 def test_anything_else_stays_whole(given):
     assert simplest(given) == {sp.expand(given)}
@@ -119,3 +124,9 @@ def test_every_factor_is_kept():
 
 def test_another_inequality_in_a_bounded_symbol_is_no_side():
     assert simplest(x - 1, extent={x: (sp.S(0), sp.S(2))}) == {x - 1}
+
+
+def test_a_constant_that_may_be_zero_is_not_divided_out():
+    for zero in (sp.sin(1) ** 2 + sp.cos(1) ** 2 - 1, sp.sign(0, evaluate=False)):
+        g = zero * (x - 1) * y
+        assert factors(g) == (g,)

@@ -353,3 +353,8 @@ def test_only_a_certificate_that_claims_nothing_goes_unchecked(changes):
     verify_findings(found(leaf(ROOT, **empty)))
     with pytest.raises(CertificateError):
         verify_findings(found(leaf(ROOT, **empty | changes)))
+
+
+def test_a_certificate_that_claims_nothing_needs_no_program(monkeypatch):
+    monkeypatch.delattr(Certificate, "program")
+    assert verify_findings(found(leaf(ROOT, polynomials=EMPTY, margin=0.5, w_margin=0.5))) is None
