@@ -13,23 +13,28 @@ from pathlib import Path
 
 import pytest
 
-from . import survivors, trials
+from . import reasons, trials
 from .operators import Mutant, mutants_of
 from .trials import PACKAGE, ROOT, Test
 
-SCOPE = tomllib.loads(Path(__file__).with_name("scope.toml").read_text())
+SCOPES = [
+    tomllib.loads(file.read_text(encoding="utf-8"))
+    for file in Path(__file__).with_name("scope").glob("*.toml")
+]
+TRUSTED = {glob: tests for scope in SCOPES for glob, tests in scope["trusted"].items()}
+SKIPPED = [pattern for scope in SCOPES for own in scope["skipped"].values() for pattern in own]
 CACHE = ROOT / "build" / "mutants"
 COLUMNS = ("killed", "timed out", "accounted for", "open")
 
 
 def _killers(path: str) -> list[str]:
     """The test files that guard a source file. None if it is not trusted."""
-    return next((tests for glob, tests in SCOPE["trusted"].items() if fnmatch(path, glob)), [])
+    fitting = [glob for glob in TRUSTED if fnmatch(path, glob)]
+    return TRUSTED[max(fitting, key=len)] if fitting else []
 
 
 def _mutants(path: str) -> list[Mutant]:
-    patterns = (pattern for own in SCOPE["skipped"].values() for pattern in own)
-    skipped = re.compile("|".join(re.escape(p).replace(r"\*", ".*") for p in patterns))
+    skipped = re.compile("|".join(re.escape(p).replace(r"\*", ".*") for p in SKIPPED))
     return [
         mutant
         for mutant in mutants_of(path, (PACKAGE / path).read_text(encoding="utf-8"))
@@ -42,8 +47,8 @@ class Run:
     """A pytest plug-in that takes over the loop over tests."""
 
     def __init__(self, mutants: dict[str, list[Mutant]], fresh: bool) -> None:
-        self.mutants, self.fresh, self.reasons = mutants, fresh, survivors.read()
-        self.verdicts: dict[survivors.Key, str] = {}
+        self.mutants, self.fresh, self.reasons = mutants, fresh, reasons.read()
+        self.verdicts: dict[reasons.Key, str] = {}
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         tests = [] if session.testsfailed else trials.measure(session)
@@ -107,11 +112,10 @@ def main() -> int:
     trusted = [p.relative_to(PACKAGE).as_posix() for p in sorted(PACKAGE.rglob("*.py"))]
     trusted = list(filter(_killers, trusted))
     wanted = tuple(name.removeprefix(f"{PACKAGE.name}/") for name in options.files)
-    pending = [] if wanted else SCOPE["pending"]
     for name in wanted:
         if not any(path.startswith(name) for path in trusted):
-            parser.error(f"each file must be trusted in mutation/scope.toml; got {name!r}")
-    chosen = [path for path in trusted if path.startswith(wanted or "") and path not in pending]
+            parser.error(f"each file must be trusted in mutation/scope; got {name!r}")
+    chosen = [path for path in trusted if path.startswith(wanted or "")]
     mutants = {path: own for path in chosen if (own := _mutants(path))}
     run = Run(mutants, options.fresh)
     files = dict.fromkeys(test for path in mutants for test in _killers(path))
@@ -120,19 +124,16 @@ def main() -> int:
         return 2
 
     print(_row("all", run.verdicts.values()))
-    if pending:
-        print(f"Not run: the {len(pending)} files that scope.toml has as pending.")
-    listed = [
-        key for key in run.reasons if key[0].startswith(wanted or "") and key[0] not in pending
-    ]
+    listed = [key for key in run.reasons if key[0].startswith(wanted or "")]
     stale = {key for key in listed if run.verdicts.get(key) != "accounted for"}
     if options.prune:
         kept = {key: reason for key, reason in run.reasons.items() if key not in stale}
-        survivors.FILE.write_text(survivors.written(kept), encoding="utf-8")
+        for path in {key[0] for key in stale}:
+            reasons.write(path, kept)
     elif stale:
-        print(f"{len(stale)} entries of survivors.txt name no survivor; --prune drops them.")
+        print(f"{len(stale)} entries in mutation/survivors name no survivor; --prune drops them.")
     unexplained = {key: "?" for key, verdict in run.verdicts.items() if verdict == "open"}
-    print(survivors.written(unexplained), end="")
+    print(reasons.written(unexplained), end="")
     return int(bool(unexplained))
 
 

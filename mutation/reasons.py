@@ -3,15 +3,19 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-FILE = Path(__file__).with_name("survivors.txt")
+FOLDER = Path(__file__).with_name("survivors")
 KINDS = ("equivalent", "loosens", "refuses", "chooses", "spare", "unproved")
 Key = tuple[str, str, str]
 
 
 def read() -> dict[Key, str]:
     """The reason for each (file, function, mutant)."""
+    return {key: why for file in FOLDER.glob("*.txt") for key, why in _read(file).items()}
+
+
+def _read(file: Path) -> dict[Key, str]:
     reasons, place, reason = {}, ("", ""), ""
-    for number, line in enumerate(FILE.read_text(encoding="utf-8").splitlines(), 1):
+    for number, line in enumerate(file.read_text(encoding="utf-8").splitlines(), 1):
         if line.startswith("    ") and reason:
             reasons[*place, line.strip()] = reason
         elif line.startswith("  ") and line.strip().partition(": ")[0] in KINDS:
@@ -20,10 +24,19 @@ def read() -> dict[Key, str]:
             place, reason = tuple(line.split()), ""
         elif line:
             raise ValueError(
-                f"line {number} of {FILE.name} must be a file and a function, a reason that begins "
+                f"line {number} of {file.name} must be a file and a function, a reason that begins "
                 f"with one of {KINDS}, or a mutant under a reason; got {line!r}"
             )
     return reasons
+
+
+def write(path: str, reasons: Mapping[Key, str]) -> None:
+    """Replace the list of one source file."""
+    file = FOLDER / f"{path.replace('/', '.').removesuffix('.py')}.txt"
+    if own := {key: reason for key, reason in reasons.items() if key[0] == path}:
+        file.write_text(written(own), encoding="utf-8")
+    else:
+        file.unlink(missing_ok=True)
 
 
 def written(reasons: Mapping[Key, str]) -> str:
