@@ -139,7 +139,7 @@ def _changes(node: ast.AST, names: set[str]) -> Iterator[ast.AST]:
             if called in _UNWRAPPED and arguments:
                 yield arguments[0]
             if called in ("min", "max", "minimum", "maximum") and len(arguments) == 2:
-                yield from arguments
+                yield from (own for own in arguments if not isinstance(own, ast.Starred))
             for keyword in keywords:
                 if keyword.arg not in _IDLE_KEYWORDS:
                     yield _with(node, keywords=[k for k in keywords if k is not keyword])
