@@ -57,9 +57,12 @@ class FourierSeries:
         wrapped = 2 * len(periods) * special.ndtr(-_PADDING)
         # Each omitted term is at most its damping, over the volume of the box. By Parseval's identity
         # and Cauchy's inequality, their absolute integral is at most the root of the sum of squares.
-        # Along a line of frequencies, a Gaussian sums to at most its peak plus its integral.
+        # Along a line of frequencies, a Gaussian sums to at most its peak plus its integral. Beyond
+        # the cut it falls so fast that this has a spare factor of 2 sqrt(π) _CUT, which is 24.
         lines = (1 + periods / np.sqrt(4 * np.pi * np.linalg.eigvalsh(correlation)[0])).prod()
         omitted = math.sqrt(2 * len(periods) * lines) * math.exp(-(_CUT**2) / 2)
+        # Sums over the kernels, then phases and sums over the terms, then the exponent of `damping`.
+        # Weighted by the damping, an order costs about 8 u of the 64 u that it is given.
         roundings = math.sqrt(len(weights)) + 1024 + 32 * orders.sum() + 4 * _CUT**2
         self.error = float(wrapped + omitted + roundings * ROUNDING * damping.sum())
 
