@@ -46,7 +46,7 @@ class Kernels:
         if self.weights.min() < 0 or abs(math.fsum(self.weights) - 1) > 1e-6:
             return "weights that are at least 0 and add up to 1"
         spread = np.diag(covariance) > 0
-        if covariance[~spread].any() or (count > 1 and not spread.all()):
+        if covariance[~np.outer(spread, spread)].any() or (count > 1 and not spread.all()):
             return "a covariance that is positive semidefinite"
         own = self.correlation[np.ix_(spread, spread)]
         if np.abs(own - own.T).max(initial=0) > 1e-12:
@@ -62,7 +62,7 @@ class Kernels:
     @property
     def correlation(self) -> Array:
         units = np.where(self.deviations > 0, self.deviations, 1)
-        return np.asarray(self.covariance / np.outer(units, units))
+        return np.asarray(self.covariance / units / units[:, None])  # their product can underflow
 
     @property
     def shares(self) -> Array:
