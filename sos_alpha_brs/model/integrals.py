@@ -34,12 +34,12 @@ def chebyshev_moments(measure: Measure, cell: Cell, orders: Integers) -> tuple[A
         frame = Frame.of_floats([cell.low[a] for a in axes], [cell.high[a] for a in axes])
         own = orders[:, axes]
         if isinstance(law, DensityLaw):
-            moments, error = _of_density(law, frame, own)
+            moments, error = _of_density(law, frame, start[axes], high[axes], own)
         elif isinstance(law, JointKernelLaw) and law.series is not None:
             moments, error = _of_series(law, frame, start[axes], high[axes], own)
         elif isinstance(law, Discrete | JointSamples):
             points, masses = law.nodes(0, np.nextafter(start[axes], np.inf), high[axes])
-            moments = _sums(frame.to_box(points), masses, own)
+            moments = _sums(frame.to_box(points).clip(-1, 1), masses, own)
             # Summation by parts: T_k varies by 2 k, and any run of masses is off by `error`.
             error = 2 * own.sum(axis=1) * law.error + len(masses) * ROUNDING
         else:
@@ -60,12 +60,16 @@ def _sums(points: Array, masses: Array, orders: Integers) -> Array:
 def _of_masses(
     law: Law, frame: Frame, start: Array, high: Array, orders: Integers
 ) -> tuple[Array, Array]:
-    """T_k(cos φ) = cos kφ, so on a part it is within k times half the part's angle of its middle."""
+    """T_k(cos φ) = cos kφ, so on a part it is within k times half the part's angle of its middle.
+
+    Each part adds the law's error, which is several times what adding it to the sum can round.
+    """
     if isinstance(law, Tabulated):  # its own steps are the finest parts that it vouches for
         edges = law.edges[(law.edges >= start[0]) & (law.edges <= high[0]), None]
         angles = np.arccos(frame.to_box(edges).clip(-1, 1))
         points, masses = np.cos((angles[1:] + angles[:-1]) / 2), law.mass(edges[:-1], edges[1:])
-        return _sums(points, masses, orders), orders[:, 0] * (masses @ -np.diff(angles[:, 0]) / 2)
+        error = orders[:, 0] * (masses @ -np.diff(angles[:, 0]) / 2)
+        return _sums(points, masses, orders), error + len(masses) * law.error
     wide = frame.half > 0
     count, whole = int(_PARTS ** (1 / max(1, wide.sum()))), law.mass(start[None], high[None])[0]
     while True:
@@ -84,9 +88,7 @@ def _of_masses(
     points = lattice([np.cos(own[1::2]) for own in angles]) * wide
     error = (orders @ wide) * np.pi / (2 * count) * np.abs(masses).sum()
     error -= masses[masses < 0].sum()  # a measure has none of these
-    if len(frame) > 1:
-        error += len(masses) * law.error
-    return _sums(points, masses, orders), error
+    return _sums(points, masses, orders), error + len(masses) * law.error
 
 
 def _of_series(
@@ -115,15 +117,15 @@ def _of_series(
     return moments, 2 * series.error + orders**2 @ frame.jitter
 
 
-def _of_density(law: DensityLaw, frame: Frame, orders: Integers) -> tuple[Array, Array]:
+def _of_density(
+    law: DensityLaw, frame: Frame, start: Array, high: Array, orders: Integers
+) -> tuple[Array, Array]:
     """Gauss's rule, which is exact, on each grid cell that is proved to lie in the support."""
     shape, table = law.shape, law.filled.astype(float)
+    ends = law.frame.to_box(np.array([start, high])).clip(-1, 1)
     for axis, count in enumerate(law.filled.shape):
         own, other = int(orders[:, axis].max()), int(shape.exponents[:, axis].max())
-        ends = frame.centre[axis] + frame.half[axis] * np.array([-1.0, 1.0])
-        edges = np.clip(
-            np.linspace(-1, 1, count + 1), *(ends - law.frame.centre[axis]) / law.frame.half[axis]
-        )
+        edges = np.clip(np.linspace(-1, 1, count + 1), *ends[:, axis])
         nodes, weights = leggauss((own + other) // 2 + 1)
         halves = np.diff(edges)[:, None] / 2
         u = edges[:-1, None] + halves * (1 + nodes)
