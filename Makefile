@@ -26,7 +26,7 @@ test-slow: .venv/.dev
 	$(BIN)/pytest --quiet -m slow
 
 mutants: .venv/.mutants
-	nice $(BIN)/python -m mutation $(ONLY)
+	PYTHONHASHSEED=0 nice $(BIN)/python -m mutation $(ONLY)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
