@@ -107,7 +107,8 @@ class Result:
         """Check all that `load` does: every certificate afresh from the model, and that the cells
         do not overlap. Returns True, or raises `CertificateError`.
 
-        With `exact`, the identities are checked in rational and ball arithmetic throughout.
+        With `exact`, the identities are checked in rational arithmetic. The remainders of fits are
+        proved in the same way either way.
         """
         verify_findings(self._findings, flag("exact", exact))
         return True
