@@ -31,7 +31,12 @@ def offset(form: str, alpha: float, beta: float, scale: float) -> float:
     """What SciPy's parameterization `form` adds to a standard variable, before `scale` and `loc`."""
     if alpha == 1:
         return 2 * beta * math.log(scale) / math.pi if form == "S1" else 0.0
-    return 0.0 if form == "S1" else -beta * math.tan(math.pi * alpha / 2)
+    return 0.0 if form == "S1" else -beta * _tangent(alpha)
+
+
+def _tangent(alpha: float) -> float:
+    """tan(π alpha / 2), which places the law. Near the pole, only 1 - alpha keeps its digits."""
+    return 1 / math.tan(math.pi * (1 - alpha) / 2)
 
 
 @functools.lru_cache(maxsize=16)
@@ -64,9 +69,9 @@ def _tail(x: Array, alpha: float, beta: float) -> tuple[Array, Array]:
                 np.log(2 / np.pi * arm / cosine) + arm * np.cos(after) / cosine / skew
             )
     else:
-        turn = math.atan(beta * math.tan(math.pi * alpha / 2))
+        turn = math.atan(beta * _tangent(alpha))
         span, power = max(0.0, np.pi / 2 + turn / alpha), alpha / (alpha - 1)
-        secant = math.hypot(1, beta * math.tan(math.pi * alpha / 2))
+        secant = math.hypot(1, beta * _tangent(alpha))
         shifts = power * np.log(np.maximum(x, 1e-300)) - math.log(secant) / (alpha - 1)
 
         def log_v(before: Array, after: Array) -> Array:
