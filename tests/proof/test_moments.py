@@ -84,11 +84,11 @@ def test_an_atom_on_a_face_counts_for_one_cell(part, monkeypatch):
 
 
 def test_a_product_of_laws_whose_axes_interleave():
-    samples = np.array([[0, 1], [0.5, 2], [1, 4], [0.25, 3.5], [2, 2]])
+    samples = np.array([[0, 1], [0.5, 2], [1, 4], [0.25, 3.5], [2, 2], [0.5, 0.9]])
     laws = {(c, a): JointSamples(samples), b: discrete([5, 6, 8], [0.5, 0.25, 0.25])}
     cell, orders = closed((1, 4), (5, 7), (0, 1)), orders_of((0, 1, 4), (0, 3), (0, 2))
     points = [(x, y, z) for z, x in samples[:4] for y in (5, 6)]
-    true = of_points(points, [F(1, 10), F(1, 20)] * 4, cell, orders)
+    true = of_points(points, [F(1, 12), F(1, 24)] * 4, cell, orders)
     assert_close(Measure(laws, (a, b, c)), cell, orders, true, 1e-10)
 
 
