@@ -129,6 +129,8 @@ class DensityLaw(Law):
             )
         # The law is max(0, p) normalised. Its integral exceeds that of p by at most this.
         self.total += negative.integral
+        self.negative = negative.integral / self.total
+        """A bound on the integral of the negative part of `shape`, in units of mass."""
         self.error = self._cell_error / self.total + 8 * ROUNDING
         if not self.is_box:
             self.error += corners * sum(self._table.shape) * ROUNDING

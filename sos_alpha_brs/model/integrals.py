@@ -140,4 +140,4 @@ def _of_density(
     scale = shape.norm() * 2 ** len(frame) / law.total
     shifted = law.frame.jitter * law.frame.half / np.where(frame.half > 0, frame.half, np.inf)
     error = scale * (_ROUNDING + 2 * (law.frame.jitter.sum() + orders**2 @ shifted))
-    return table[tuple(pairs)] @ shape.coefficients / law.total, error
+    return table[tuple(pairs)] @ shape.coefficients / law.total, error + law.negative

@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.legendre import leggauss
 
 from sos_alpha_brs import Box, PolynomialDensity, SemialgebraicSet
-from sos_alpha_brs.model import density, fourier, integrals, kernels
+from sos_alpha_brs.model import density, fourier, integrals, kernels, positivity
 from sos_alpha_brs.model.continuous import Tabulated
 from sos_alpha_brs.model.density import DensityLaw
 from sos_alpha_brs.model.integrals import chebyshev_moments
@@ -388,6 +388,14 @@ def test_a_density_of_two_parameters():
 
     true = [(term(2, 1, *row) + term(0, 0, *row)) * F(3, 10) for row in orders.tolist()]
     assert_close(Measure({(a, b): DensityLaw(source, [a, b], "law")}), cell, orders, true, 1e-9)
+
+
+def test_a_dip_below_zero_that_the_search_missed(monkeypatch):
+    """The law is the positive part, which has no mass in this cell."""
+    missed = positivity.NegativePart(1.5e-6)
+    monkeypatch.setattr(density, "negative_part", lambda *_: missed)
+    law = DensityLaw(PolynomialDensity(a**2 - sp.Rational(1, 10**4), (-1, 1)), [a], "law")
+    assert_close(Measure({a: law}), closed((-0.01, 0.01)), orders_of((0, 2)), [0, 0], 1e-5)
 
 
 def test_a_density_on_a_triangle(monkeypatch):
