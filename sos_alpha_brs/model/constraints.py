@@ -116,7 +116,8 @@ class Reader:
             return self._relation(self._difference(item.lhs, item.rhs), "=", item)
         if isinstance(item, sp.Ge | sp.Gt | sp.Le | sp.Lt):
             if item.gts is sp.oo or item.lts is -sp.oo:
-                return _EVERYWHERE
+                other = item.lts if item.gts is sp.oo else item.gts
+                return self._defined(symbolic.expression(self.name, other), item)
             strict = isinstance(item, sp.Gt | sp.Lt)
             difference = self._difference(item.gts, item.lts)
             return self._relation(difference, ">" if strict else ">=", item)
@@ -135,11 +136,18 @@ class Reader:
 
     def _relation(self, e: sp.Expr, relation: Relation, item: object) -> Union:
         """{e >= 0}, {e > 0} or {e = 0}, among the points where every root in e is real."""
-        if not e.free_symbols or e.is_polynomial(*e.free_symbols):
+        if _is_polynomial(e):
             return (BasicSet.of(e, relation),)
+        return self._all(self._defined(e, item), self._where(_respelled(e), relation))
+
+    def _defined(self, e: sp.Expr, item: object) -> Union:
+        """The points where every root in e is real. Its poles are added to `poles`."""
+        if _is_polynomial(e):
+            return _EVERYWHERE
         self.rewritten, real = True, []
-        e = e.replace(lambda t: t.func in _SPELLINGS, lambda t: _SPELLINGS[t.func](*t.args))
-        for term in sp.preorder_traversal(e):
+        # Each power is also taken alone, since respelling can cancel it, as in Sqrt(x)**2.
+        parts = map(_respelled, (e, *symbolic.in_order(e.atoms(sp.Pow, cfunctions.Sqrt))))
+        for term in dict.fromkeys(term for part in parts for term in sp.preorder_traversal(part)):
             if term.is_Add or term.is_Mul or term.is_Symbol or not term.free_symbols:
                 continue
             if term.func in _KINKS:
@@ -157,10 +165,9 @@ class Reader:
                         "to a power"
                     )
                 real.append(term.base)
-        for term in symbolic.in_order(e.atoms(sp.Pow)):
-            if term.free_symbols and term.exp < 0:
+            if term.exp < 0:
                 self.poles = self._any(self.poles, self._where(term.base, "="))
-        return self._all(*(self._where(u, ">=") for u in real), self._where(e, relation))
+        return self._all(*(self._where(u, ">=") for u in real))
 
     def _where(self, e: sp.Expr, relation: Relation) -> Union:
         """Strict inequalities stay strict until they are polynomial, and are closed only then."""
@@ -171,7 +178,7 @@ class Reader:
                 f"of degree at most {_MOST_DEGREE}; got more from {show(e)}"
             )
         terms = sorted(symbolic.in_order(set(_outermost(e))), key=sp.count_ops)
-        if not terms and (e.is_polynomial(*e.free_symbols) or not e.free_symbols):
+        if _is_polynomial(e):
             expanded = sp.expand(e)
             e = e if expanded.free_symbols else expanded
         signs, wanted = self._signs(e), {">=": {0, 1}, ">": {1}, "=": {0}}[relation]
@@ -315,6 +322,14 @@ def _in_relations(formula: Boolean) -> Boolean:
         )
         return formula.to_nnf(simplify=False) if isinstance(formula, BooleanFunction) else formula
     return formula
+
+
+def _is_polynomial(e: sp.Expr) -> bool:
+    return not e.free_symbols or bool(e.is_polynomial(*e.free_symbols))
+
+
+def _respelled(e: sp.Expr) -> sp.Expr:
+    return e.replace(lambda t: t.func in _SPELLINGS, lambda t: _SPELLINGS[t.func](*t.args))
 
 
 def _is_root(e: sp.Expr) -> bool:

@@ -8,6 +8,7 @@ Ellipsoids get theirs by completing the square.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 
 import sympy as sp
@@ -63,8 +64,10 @@ def _is_short(value: sp.Expr) -> bool:
 
 
 def _above(value: sp.Expr) -> sp.Rational:
-    """A float that is not below `value`."""
-    return sp.Rational(exact.above(interval(value, "a set")[1]))
+    """A rational that is not below `value`: a float, unless all floats are too small."""
+    top = interval(value, "a set")[1]
+    rounded = exact.above(top)
+    return sp.Rational(rounded) if rounded < math.inf else exact.to_sympy(top)
 
 
 def _root(value: sp.Expr, power: int) -> sp.Expr:

@@ -29,6 +29,7 @@ class Set:
     """
 
     _is_aliased = False
+    _decided = False
     _poles: Union = ()
 
     def __init__(self, members: Union, extent: Mapping[sp.Symbol, Side]) -> None:
@@ -218,6 +219,7 @@ class SemialgebraicSet(Set):
         elif inner is not None:
             self._rewritten, self._poles = True, self._poles + inner._poles
             self._compared |= is_compared(inner)
+            self._decided |= inner._decided
             own = tuple(a & b for a in own for b in inner._members)
         if not own:
             raise InputError(
@@ -325,7 +327,6 @@ def check_decided(name: str, shape: Set, extent: Mapping[sp.Symbol, Side] | None
     """
     if not is_compared(shape):
         return
-    assert isinstance(shape, SemialgebraicSet)
     advice = "or pass the expression `x` in place of `x >= 0`"
     if extent is None and shape._decided:
         raise InputError(
