@@ -162,11 +162,12 @@ def _derivatives(expr: sp.Expr) -> list[sp.Derivative]:
 def _carried_out(equations: Sequence[tuple[sp.Basic, sp.Basic]]) -> sp.Tuple:
     """The equations, with derivatives such as that of m * v(t) worked out.
 
-    Not if a plain symbol is a state, since SymPy would take it for a constant.
+    Not if a plain symbol is a state, since SymPy would take it for a constant. Nor those of a
+    Piecewise, whose jumps it would leave out.
     """
     whole = sp.Tuple(*equations)
     terms = whole.atoms(sp.Derivative)
-    if not all(d.expr.has(AppliedUndef) for d in terms):
+    if not all(d.expr.has(AppliedUndef) and not d.has(sp.Piecewise) for d in terms):
         return whole
     return whole.xreplace({d: d.doit() for d in terms if not aliases.is_variable(d)})
 

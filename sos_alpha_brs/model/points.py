@@ -25,8 +25,8 @@ def read_points(
     width = len(names)
     if hasattr(points, "keys") and getattr(points, "ndim", 2) == 2:
         points = _by_name(points, plain, name)
-    elif hasattr(points, "keys") and _is_one_point(points, plain):
-        points = _by_name(dict(points.items()), plain, name)
+    elif labels := _out_of_order(points, plain):
+        points = _by_name({label: points[label] for label in labels}, plain, name)
     elif _is_mesh(points, width):
         points = _mesh(points, name)
     array = _floats(points, name)
@@ -46,13 +46,18 @@ def read_points(
     return rows, array.shape[:-1]
 
 
+def as_array(values: Any) -> Any:
+    """An array that keeps any mask. NumPy drops those of rows in a list."""
+    masked = isinstance(values, list | tuple) and any(map(np.ma.isMA, values))
+    return np.ma.asarray(values) if masked or np.ma.isMA(values) else np.asarray(values)
+
+
 def _floats(values: Any, name: str) -> Array:
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
-        array = np.asarray(array)
+        array = as_array(values)
         if array.dtype.kind not in "iufO" or values is None:
             raise TypeError
-        return array.astype(np.float64, copy=False)
+        return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
     except (TypeError, ValueError):
         raise InputTypeError(
             f"{name} must be a rectangular array of real numbers; got {show(values)}"
@@ -70,8 +75,11 @@ def _places(keys: Sequence[object], symbols: Sequence[sp.Symbol]) -> list[list[i
     return [[place for place, label in enumerate(labels) if label in own] for own in names]
 
 
-def _is_one_point(series: Any, symbols: Sequence[sp.Symbol]) -> bool:
-    return len(series) == len(symbols) and all(_places(list(series.keys()), symbols))
+def _out_of_order(points: Any, symbols: Sequence[sp.Symbol]) -> list[Any]:
+    """The labels of a Series, or of a data frame that has no keys, if one belies its position."""
+    labels = points.keys() if hasattr(points, "keys") else getattr(points, "columns", ())
+    places = _places(list(labels), symbols) if len(labels) == len(symbols) else []
+    return list(labels) if any(set(own) - {axis} for axis, own in enumerate(places)) else []
 
 
 def _by_name(table: Any, symbols: Sequence[sp.Symbol], name: str) -> Any:
@@ -99,10 +107,10 @@ def _is_mesh(points: Any, width: int) -> bool:
 
 
 def _mesh(parts: Sequence[Array], name: str) -> Any:
-    """Coordinate arrays, stacked. Arrays of points in a list are told from them by varying."""
-    if all(part.shape == parts[0].shape and part.shape[-1] == len(parts) for part in parts):
-        varying = [sum(np.diff(p, axis=a).any() for a in range(p.ndim)) for p in parts]
-        if max(varying) > 1:
+    """Coordinate arrays, stacked. Each varies along an axis of its own, unlike arrays of points."""
+    if all(part.shape[-1] == len(parts) for part in parts):
+        varies = np.array([[np.diff(p, axis=a).any() for a in range(p.ndim)] for p in parts])
+        if np.r_[varies.sum(axis=0), varies.sum(axis=1)].max() > 1:
             return parts
     return _stack(parts, name)
 

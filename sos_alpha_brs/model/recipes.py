@@ -64,8 +64,8 @@ def arguments(source: Distribution) -> dict[str, Any]:
 
 
 def histogram(source: Distribution) -> tuple[Array, Array]:
-    """The values and the edges that an `rv_histogram` was given."""
-    values, edges = (np.array(part, dtype=float) for part in source._histogram)
+    """The values that an `rv_histogram` was given, and the edges that it uses."""
+    values, edges = (np.array(part, dtype=float) for part in (source._histogram[0], source._hbins))
     return values, edges
 
 

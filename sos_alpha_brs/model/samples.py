@@ -19,7 +19,11 @@ from ..polynomials.exponents import Array
 from .joint_samples import JointSamples
 from .kernels import Kernels
 from .laws import Discrete, Law
+from .points import as_array
 from .recipes import Distribution
+
+_STATISTICS = frozenset(("count", "mean", "median", "std", "var", "min", "max"))
+_OF_A_KDE = ("__call__", "evaluate", "pdf", "logpdf", "resample")
 
 
 def is_sequence(source: object) -> bool:
@@ -35,11 +39,10 @@ def is_histogram(source: object) -> bool:
 def _numbers(source: Any) -> Array | None:
     """A copy as floats, if it is an array of real numbers. Masked entries become NaN."""
     try:
-        array = np.asanyarray(source)
-        if array.dtype.kind == "m":  # NumPy counts a duration as an integer, in a hidden unit
-            return None
+        array = as_array(source)
+        unreal = bool | np.complexfloating | np.timedelta64  # a duration hides its unit
         real = array.dtype.kind in "iuf" or all(
-            isinstance(entry, numbers.Number | sp.Expr) and not isinstance(entry, bool | complex)
+            isinstance(entry, numbers.Number | sp.Expr) and not isinstance(entry, unreal)
             for entry in array.flat
         )
         return np.array(np.ma.filled(array.astype(float), np.nan)) if real else None
@@ -87,11 +90,11 @@ def _summary(source: Any, rows: Array) -> str | None:
     """What else than samples a Series or a data frame may hold, going by its labels."""
     if not hasattr(source, "iloc") or len(rows) < 2:
         return None
+    if len(_STATISTICS.intersection(source.index)) > 1:
+        return "statistics of samples"
     if hasattr(source, "columns"):
         if set(source.index) == set(source.columns):
             return "a covariance; for that, use stats.multivariate_normal"
-        if list(source.index[:3]) in (["count", "mean", "std"], ["min", "max"], ["mean", "std"]):
-            return "statistics of samples"
     elif source.name in ("count", "proportion"):
         return "their value_counts()"
     elif rows.min() >= 0 and abs(rows.sum() - 1) < 1e-9:
@@ -189,8 +192,9 @@ def _differs(estimate: Distribution, kernels: Kernels) -> str | None:
     scale = np.prod(np.sqrt(2 * np.pi) * np.diag(factor))
     squares = ((np.linalg.solve(factor, (centres - x).T) ** 2).sum(axis=0) for x in points)
     expected = [kernels.weights @ np.exp(-square / 2) / scale for square in squares]
-    same = all(
-        np.allclose(density(points.T), expected, rtol=1e-3, atol=0)
-        for density in (estimate, estimate.pdf)
+    inherited = all(
+        getattr(getattr(estimate, name), "__func__", None) is getattr(stats.gaussian_kde, name)
+        for name in _OF_A_KDE
     )
+    same = inherited and np.allclose(estimate(points.T), expected, rtol=1e-3, atol=0)
     return None if same else "the density that its dataset, weights and covariance give"

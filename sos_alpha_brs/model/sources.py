@@ -205,8 +205,12 @@ def _faithful_recipe(source: Distribution, low: float, high: float) -> Recipe | 
 def _discrete(name: str, source: Distribution) -> Discrete:
     family: Distribution = getattr(source, "dist", source)
     low, high = map(float, source.support())
-    if hasattr(family, "xk"):
-        atoms: Array = np.asarray(family.xk, dtype=float) + (low - float(family.xk[0]))
+    if recipes.kind_of(source) and recipes.kind_of(family) == "rv_sample":
+        values = np.asarray(family.xk, dtype=float)
+        nearest = values + (recipes.standard_form(source)[2] if recipes.is_frozen(source) else 0)
+        # Saved files have their cells at these, so keep each that rounding has hardly moved.
+        saved = values + (low - values[0])
+        atoms: Array = np.where(np.isclose(saved, nearest, rtol=1e-12, atol=0), saved, nearest)
         masses = np.asarray(family.pk, dtype=float) / math.fsum(family.pk)
         kept = atoms[masses > 0]
         return Discrete(atoms, masses, (kept[0], kept[-1]))

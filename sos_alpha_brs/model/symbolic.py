@@ -29,6 +29,10 @@ def expression(name: str, value: Any) -> sp.Expr:
     Text is refused, because SymPy would run it as code.
     """
     if isinstance(value, np.generic | np.ndarray) and np.ndim(value) == 0:
+        if value.dtype.kind in "mM" or np.ma.is_masked(value):  # `item` drops the unit, or the mask
+            raise InputTypeError(
+                f"{name} must be a SymPy expression or a number; got {show(value)}"
+            )
         value = value.item()
     value = _scalar(value)
     try:
@@ -65,7 +69,7 @@ def _converted(name: str, expr: sp.Basic) -> sp.Basic:
         for index, low, high in expr.limits:
             terms = (written.subs(index, k) for k in range(low, high + 1))
             written = (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*terms)
-        return _converted(name, written)
+        return expression(name, written)  # one of its terms may be infinite, or not real
     if isinstance(expr, (*aliases.COMPOUND, sp.IndexedBase, sp.Integral, sp.Subs, *_SERIES)):
         raise InputError(
             f"{name} must be written out in variables such as x, q(t), q(t).diff(t) or q[0]; "

@@ -18,9 +18,12 @@ from ..polynomials.enclosure import interval
 from ..polynomials.frame import Frame
 from . import aliases, declared, symbolic
 from .dynamics import read_dynamics
+from .joint_samples import JointSamples
+from .laws import Discrete
 from .measure import Cell, Measure
 from .sets import Set
 from .shapes import read_bounded, read_union, scaled_cuts
+from .slabs import LINE
 
 MOST_CELLS = 4096
 
@@ -74,6 +77,10 @@ def read_system(
     equations = read_dynamics(dynamics)
     states, field = tuple(equations.rates), tuple(equations.rates.values())
     measure = Measure({} if parameters is None else symbolic.keyed("parameters", parameters, True))
+    if equations.time in measure.symbols:
+        raise InputError(
+            f"parameters must not hold the time that dynamics differentiate by; got {equations.time}"
+        )
     known = [*states, *measure.symbols]
     time = _read_time(time, equations.time, known)
     known += [] if time is None else [time]
@@ -152,6 +159,17 @@ def _check_pivot(system: System, pivot: sp.Expr) -> None:
             ) from error
 
 
+def _atoms(system: System, axis: int) -> list[float]:
+    """Of the values with mass on one axis of Θ, one of each sign that is even, odd or neither."""
+    axes, law = next(factor for factor in system.measure.factors if axis in factor[0])
+    if not isinstance(law, Discrete | JointSamples):
+        return []
+    values = law.atoms if isinstance(law, Discrete) else law.samples[:, axes.index(axis)]
+    values = values[(values >= system.extent.low[axis]) & (values <= system.extent.high[axis])]
+    kinds = np.c_[np.sign(values), values % 2 == 0, values % 1 == 0]
+    return list(values[np.unique(kinds, axis=0, return_index=True)[1]])
+
+
 def broken_assumptions(system: System) -> Iterator[str]:
     """Each declared assumption that fails where the model is used, in words."""
     sides = {system.time: (sp.S.Zero, system.horizon), **system.domain.extent}
@@ -161,11 +179,14 @@ def broken_assumptions(system: System) -> Iterator[str]:
         known = measure.known.get(x)
         sides[x] = (sp.Rational(low), sp.Rational(high)) if known is None else (known, known)
         facts[x] = declared.broken(x, sides[x])
-        if facts[x] and known is None:  # a discrete law may keep to them, though its range does not
-            values = {low, high, *measure.sample(np.random.default_rng(0), 64)[:, axis].tolist()}
-            found = (declared.broken_at(x, sp.Rational(value)) for value in sorted(values))
-            if not any(found):
-                facts[x] = None
+        if known is None and declared.broken(x, LINE):
+            # A discrete law may keep to them though its range does not, or have mass on an end.
+            values = _atoms(system, axis)
+            if facts[x]:
+                values += [low, high, *measure.sample(np.random.default_rng(0), 64)[:, axis]]
+            found = (declared.broken_at(x, sp.Rational(value)) for value in sorted(set(values)))
+            fact = next(filter(None, found), None)
+            facts[x] = fact and (facts[x] or fact)
     for x, fact in facts.items():
         if fact:
             first, last = map(symbolic.readable, sides[x])
