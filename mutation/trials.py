@@ -27,6 +27,8 @@ PACKAGE = ROOT / "sos_alpha_brs"
 OPTIONS = ["-qq", "--tb=no", "--assert=plain", "--capture=no", "-p", "no:cacheprovider"]
 _OURS = ("sos_alpha_brs", "tests")
 _MEMORY = 3 * 2**30
+_PATIENCE = 5.0
+"""Seconds. A mutant that is only slow must get to the assertions, since it may be wrong too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +187,7 @@ class _Watch:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         os.write(self.pipe, f"{self.tests[item.nodeid].name}\n".encode())
-        signal.setitimer(signal.ITIMER_PROF, 0.7 + 5 * self.tests[item.nodeid].seconds)
+        signal.setitimer(signal.ITIMER_PROF, _PATIENCE + 10 * self.tests[item.nodeid].seconds)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_makereport(self, call: pytest.CallInfo) -> None:

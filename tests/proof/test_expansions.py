@@ -186,10 +186,14 @@ def test_a_function_of_a_series(level, size, vague):
 
 def test_a_product_of_factors_that_are_smaller_than_their_series():
     own, first, second = Expander(2, Intervals([])), Leaf(0 * a), Leaf(a / 2**40)
-    own._series = {(leaf, np.inf): series({(0, 0): 1}, 1.001) for leaf in (first, second)}
-    product = own._product([first, second], 1)
-    assert product.coefficients.tolist() == [1]
-    assert product.error >= 1
+    own._series = {
+        (leaf, np.inf): series({(0, 0): size}, 1.001 * size)
+        for leaf, size in ((first, 1), (second, 4))
+    }
+    for parts in ([first, second], [second, first]):
+        product = own._product(parts, 1)
+        assert product.coefficients.tolist() == [4]
+        assert product.error >= 4
 
 
 def test_a_long_product_and_its_rounding():

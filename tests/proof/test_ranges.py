@@ -41,6 +41,16 @@ def test_the_minimum(polynomial, region, least, monkeypatch):
     assert least - fmpq(1, 8) <= bound or region == [DISC]
 
 
+@pytest.mark.parametrize("tolerance", [0.1, 0.5, 2.0])
+def test_a_search_that_stops_early_keeps_its_best_cell(tolerance, monkeypatch):
+    """Two wells, and the lower has the value 1."""
+    monkeypatch.setattr(ranges, "_CELLS", 30)
+    for shift, tilt in itertools.product(range(-2, 3), (-1, 1)):
+        well, other = fmpq(shift + 4 * tilt, 9), fmpq(shift - 4 * tilt, 9)
+        wells = 1 + (a - well) ** 2 * (fmpq(1, 2) + 9 * (a - other) ** 2)
+        assert ranges.minimum(wells, [], tolerance)[0] <= 1
+
+
 @minima
 def test_the_descent(polynomial, region, least):
     assert subdivision.lower_bound(polynomial, region) <= least
