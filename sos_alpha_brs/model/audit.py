@@ -24,6 +24,10 @@ LAST_DIGITS = 2e-14
 _GROSS = 1e-3
 """A larger gap is no rounding or quadrature, but a mistake in one of the two functions."""
 _OCTAVES = 2.0 ** np.r_[-12:8, 8:66:2]
+_FAR_TAIL = 1e-6
+"""A tail that holds more than this beyond the grid is followed, as far as floats go."""
+_POLE = 1e6
+"""At a pole, a step of F may be this many times as steep as the next. A steeper one is a jump."""
 
 
 class UnsoundError(ValueError):
@@ -47,13 +51,13 @@ class Cdf:
     def of_table(cls, table: Piecewise, low: float, high: float) -> Cdf:
         def inside(points: Array) -> tuple[Array, Array]:
             least, most = table.bracket(points)
-            return least, most + table.missing
+            return least * (points >= table.edges[0]), most + table.missing
 
         return cls(inside, low, high, table.edges, table)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         within = (points > self.low) & (points < self.high)
-        least, most = np.tile((points >= self.high).astype(float), (2, 1))
+        least, most = np.array([points >= self.high, ~(points <= self.low)], dtype=float)
         if within.any():
             least[within], most[within] = self.inside(points[within])
         return least, most
@@ -83,66 +87,112 @@ def grid(low: float, high: float, parts: int = 1) -> Array:
     return np.unique(np.r_[steps.ravel(), edges])
 
 
-def marks_of(cdf: Function, low: float, high: float) -> Array:
-    """Edges that leave out no mass to speak of, with at most 1/16 of it between neighbours."""
-    edges = grid(low, high)
-    levels = cdf(edges)
-    edges, levels = edges[np.isfinite(levels)], levels[np.isfinite(levels)]
-    if not len(edges) or not levels.max() - levels.min() > 0.5:
-        raise UnsoundError("a distribution function that rises from 0 to 1")
-    # Far out, many formulas overflow. So look outward from the median, and stop at the first end.
-    middle = int(np.argmax(np.diff(levels) * ((levels[:-1] < 0.5) & (levels[1:] >= 0.5))))
+def _far_edges(cdf: Function, sign: float) -> Array:
+    """Powers of two that carry the grid on through one heavy tail."""
+    power = 64
+    while power < 1022 and (sign > 0) - sign * cdf(np.array([sign * 2.0**power]))[0] > _FAR_TAIL:
+        power = min(power + 16, 1022)
+    return sign * 2.0 ** np.arange(65, power + 1)
+
+
+def _bulk(levels: Array) -> slice:
+    """Far out, many formulas overflow. So look outward from the median, and stop at the first end."""
+    known = np.flatnonzero(np.isfinite(levels))
+    before, after = levels[known[:-1]], levels[known[1:]]
+    middle = known[np.argmax(np.r_[(after - before) * ((before < 0.5) & (after >= 0.5)), 0])]
     first = np.flatnonzero(levels[: middle + 1] < 1e-17).max(initial=0)
-    last = np.flatnonzero(levels[middle:] >= 1 - ROUNDING).min(initial=len(edges)) + middle
-    edges, levels = edges[first : last + 1], levels[first : last + 1]
-    for _ in range(64):
-        heavy = np.flatnonzero(np.diff(levels) > 1 / 16)[:64]
-        if not len(heavy):
+    last = np.flatnonzero(levels[middle:] >= 1 - ROUNDING).min(initial=len(levels)) + middle
+    return slice(first, last + 1)
+
+
+def marks_of(cdf: Function, low: float, high: float, least: float = 0.5) -> Array:
+    """Edges with at most 1/16 of the mass between neighbours, and more than `least` in all.
+
+    They leave out no mass to speak of, unless it lies beyond floats or where `cdf` has no value.
+    If `cdf` jumps to 0 or 1, as a formula does that overflows, they close in on the jump.
+    """
+    edges = np.r_[grid(low, high), _far_edges(cdf, -1), _far_edges(cdf, 1)]
+    edges = np.unique(edges.clip(low, high))
+    levels = cdf(edges)
+    for _ in range(1100 * np.isfinite(levels).any()):  # enough halvings to reach the least float
+        bulk = _bulk(levels)
+        edges, levels = edges[bulk], levels[bulk]
+        ending = ((edges == edges[0]) | (edges == edges[-1])) & (edges > low) & (edges < high)
+        most = np.where(ending[:-1] | ending[1:], LAST_DIGITS, 1 / 16)
+        heavy = (np.diff(levels) > most) | np.diff(np.isfinite(levels))
+        middles = edges[:-1] / 2 + edges[1:] / 2
+        middles = middles[heavy & (edges[:-1] < middles) & (middles < edges[1:])][:64]
+        if not len(middles):
             break
-        middles = edges[heavy] / 2 + edges[heavy + 1] / 2
         edges, kept = np.unique(np.r_[edges, middles], return_index=True)
         levels = np.r_[levels, cdf(middles)][kept]
+    edges, levels = edges[np.isfinite(levels)], levels[np.isfinite(levels)]
+    if not len(edges) or not np.ptp(levels) > least:
+        raise UnsoundError("a distribution function that rises from 0 to 1")
     return edges
 
 
-def _gap(cdf: Function, table: Piecewise, resolved: Mask) -> float:
-    """The most by which `cdf` and the table differ on the mass of an interval."""
+def _gap(cdf: Cdf, table: Piecewise, silent: Mask) -> float:
+    """The most by which a formula and the table differ on the mass of an interval.
+
+    On the `silent` panels the formula is believed, unless it falls, or jumps within the support.
+    """
     points = table.edges[:-1, None] + np.diff(table.edges)[:, None] * np.arange(7) / 7
-    points = np.r_[points.ravel(), table.edges[-1]]
-    errors = np.diff(cdf(points) - table.values(points))
-    counted = np.repeat(resolved, 7) & np.isfinite(errors)
-    return float(np.ptp(np.r_[0, np.cumsum(errors[counted])]))
+    points = np.unique(np.r_[points.ravel(), table.edges])
+    values = cdf(points)[0]
+    points, values = points[np.isfinite(values)], values[np.isfinite(values)]
+    masses, widths = np.diff(values), np.diff(points)
+    slopes = np.r_[0, masses / widths, 0]
+    smooth = masses <= _POLE * np.maximum(slopes[:-2], slopes[2:]) * widths
+    at_end = (points[:-1] == cdf.low) | (points[1:] == cdf.high)
+    panels = np.searchsorted(table.edges[1:], points[:-1], side="right")
+    believed = silent[panels] & (smooth | at_end) & (masses >= -LAST_DIGITS)
+    errors = np.diff(values - table.values(points))
+    return float(np.ptp(np.r_[0, np.cumsum(errors[~believed])]))
 
 
 def formula(cdf: Function, low: float, high: float, marks: Array, allowance: float = 0.0) -> Cdf:
     def inside(points: Array) -> tuple[Array, Array]:
         values = cdf(points)
+        values = np.where(np.isinf(values), np.nan, values)
         return values - allowance, values + allowance
 
     return Cdf(inside, low, high, marks)
 
 
-def audited(cdf: Function, pdf: Function | None, low: float, high: float, trust_pdf: bool) -> Cdf:
+def _confined(cdf: Cdf) -> Cdf:
+    """Beyond its marks a formula was not audited. All that is known there is that F rises."""
+    first, last = cdf.marks[[0, -1]]
+
+    def inside(points: Array) -> tuple[Array, Array]:
+        least, most = cdf(points.clip(first, last))
+        return np.where(points < first, 0, least), np.where(points > last, 1, most)
+
+    return replace(cdf, inside=inside)
+
+
+def audited(cdf: Function, pdf: Function | None, low: float, high: float, scipys: bool) -> Cdf:
     """A formula for the distribution function, held against the density if there is one.
 
-    With `trust_pdf`, a density that integrates to 1 overrules it. Otherwise both are allowed for.
+    With `scipys`, both are right but for floating point: a density that integrates to 1 overrules
+    the formula, and mass that cannot be found is no reason to refuse.
     """
     exact = formula(cdf, low, high, np.empty(0))
-    marks = marks_of(lambda points: exact(points)[0], low, high)
+    marks = marks_of(lambda points: exact(points)[0], low, high, 0.0 if scipys else 0.5)
     if pdf is None:
         return replace(exact, marks=marks)
-    table, resolved = piecewise.from_pdf(pdf, marks, 2**10 if trust_pdf else piecewise.MOST_PANELS)
-    gap = _gap(lambda points: exact(points)[0], table, resolved)
-    if gap <= LAST_DIGITS:
-        return replace(exact, marks=table.edges)
-    if trust_pdf and gap > 1e-12:
+    table, resolved = piecewise.from_pdf(pdf, marks, 2**10 if scipys else piecewise.MOST_PANELS)
+    vanished = scipys & ~table.rises.any(axis=1)  # an overflow in a denominator
+    gap = _gap(exact, table, ~resolved | vanished)
+    if scipys and gap > 1e-12:
         whole, _ = piecewise.from_pdf(pdf, np.union1d(marks, grid(low, high)), 2**10)
         if abs(1 - whole.levels[-1]) + whole.allowances[0] < gap / 8:
             return Cdf.of_table(_at_most_one(whole), low, high)
     if gap <= _GROSS:
-        return formula(cdf, low, high, table.edges, 2 * gap)
-    if abs(1 - table.levels[-1]) > _GROSS:  # that is no density, so it says nothing of the formula
-        return replace(exact, marks=marks)
+        allowed = formula(cdf, low, high, table.edges, 2 * gap * (gap > LAST_DIGITS))
+        return _confined(allowed) if scipys else allowed
+    if not scipys and abs(1 - table.levels[-1]) > _GROSS:
+        return replace(exact, marks=marks)  # that is no density, so it says nothing of the formula
     return _either(exact, Cdf.of_table(_at_most_one(table), low, high))
 
 
@@ -156,7 +206,7 @@ def _either(first: Cdf, second: Cdf) -> Cdf:
     return Cdf(inside, second.low, second.high, second.marks)
 
 
-def _scaled(table: Piecewise, total: float, more: float = 0.0) -> Piecewise:
+def _scaled(table: Piecewise, total: float, more: float) -> Piecewise:
     allowances = table.allowances / total + more
     return Piecewise(table.edges, table.levels / total, table.rises / total, allowances)
 
@@ -175,8 +225,12 @@ def tabulated(cdf: Cdf) -> Piecewise:
         return np.asarray(np.maximum(least - above, below - most))
 
     edges = np.unique(np.r_[cdf.marks, cdf.low, cdf.high].clip(cdf.low, cdf.high))
+    edges = edges[np.isfinite(edges)]
+    least, most = cdf(edges[[0, -1]])
+    if max(least[0], 1 - most[1]) > 1e-13:  # as when a logarithm sends the first mark to infinity
+        edges = np.union1d(edges, grid(cdf.low, cdf.high))
     build = functools.partial(piecewise.from_cdf, cdf)
-    table = cdf.table or piecewise.rechecked(build, misses, edges[np.isfinite(edges)])
+    table = cdf.table or piecewise.rechecked(build, misses, edges)
     if not max(table.missing, table.allowances.max()) < 0.02 + 4 * cdf.width:
         raise UnsoundError("a distribution function that rises from 0 to 1")
     return table
@@ -185,13 +239,18 @@ def tabulated(cdf: Cdf) -> Piecewise:
 def _integral(pdf: Function, edges: Array) -> Piecewise:
     def misses(table: Piecewise, points: Array) -> Array:
         values, fitted = pdf(points), table.density(points)
-        return np.asarray((np.abs(values - fitted) - 1e-7 * fitted) * np.gradient(points))
+        errors = (np.abs(values - fitted) - 1e-7 * fitted) * np.gradient(points)
+        seen = (errors > 1e-13) & np.isfinite(errors)
+        return np.where(seen, errors[seen].sum(), 0)  # each moves all later levels, so they add up
 
     return piecewise.rechecked(lambda own: piecewise.from_pdf(pdf, own)[0], misses, edges)
 
 
-def integrated(pdf: Function, low: float, high: float) -> Cdf:
-    """The integral of a density. Finer and finer grids look for what keeps its total from 1."""
+def integrated(pdf: Function, low: float, high: float, least: float = 0.5) -> Cdf:
+    """The integral of a density, of which more than `least` must be found.
+
+    Finer and finer grids look for what keeps its total from 1.
+    """
     table = _integral(pdf, grid(low, high))
     for parts in (16, 512):
         if (miss := abs(1 - table.levels[-1])) > 1e-9:
@@ -200,14 +259,24 @@ def integrated(pdf: Function, low: float, high: float) -> Cdf:
     total = float(table.levels[-1])
     if table.allowances[0] > _GROSS:
         raise UnsoundError("a pdf that is nowhere negative, and smooth enough to integrate")
-    if not 0.5 < total < 1 + _GROSS:
+    if not least < total < 1 + _GROSS:
         raise UnsoundError(f"a pdf that integrates to 1 on its support; {total:.6g} was found")
     return Cdf.of_table(_at_most_one(table), low, high)
 
 
 def normalised(pdf: Function, low: float, high: float, marks: Array) -> Cdf | None:
     """The distribution whose density is a multiple of `pdf`, if every part of it is resolved."""
-    edges = np.union1d(grid(low, high), marks[(marks > low) & (marks < high)])
+
+    def leaves_a_tail(edges: Array) -> bool:
+        ends = edges[[0, -1]][np.isinf([low, high])]
+        return len(edges) < 2 or bool((np.abs(ends) * pdf(ends) > 1e-18).any())
+
+    edges = np.union1d(grid(low, high), marks.clip(low, high))
+    if leaves_a_tail(edges):
+        far = 2.0 ** np.arange(65, 501)  # further out, squares overflow and densities vanish
+        edges = np.union1d(edges, np.r_[-far, far].clip(low, high))
+    if leaves_a_tail(edges):
+        return None
     table, resolved = piecewise.from_pdf(pdf, edges)
     total = float(table.levels[-1])
     if np.diff(table.edges)[~resolved].any() or not abs(total - 1) < 0.1:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+import sys
 
 import numpy as np
 from scipy import stats
@@ -19,9 +20,10 @@ from .audit import LAST_DIGITS, Cdf
 from .piecewise import Function
 from .recipes import Distribution
 
+_LARGEST = sys.float_info.max
 _CDF_BY_QUADRATURE = ("genhyperbolic", "geninvgauss")
 _TEST_STATISTICS = {"ksone": 0.0, "kstwo": 1e-5, "studentized_range": 1e-9}
-"""Their densities are too slow to audit with, so each has a fixed allowance."""
+"""Their densities are too slow to audit with, so each has an allowance that was measured."""
 
 
 def cdf_of(source: Distribution) -> Cdf:
@@ -50,7 +52,9 @@ def cdf_of(source: Distribution) -> Cdf:
         return _truncated(cdf_of(recipes.inner(source)), source.pdf, low, high)
     if kind == "MonotonicTransformedDistribution":
         forward, inverse, rising = recipes.maps(source)
-        return _mapped(cdf_of(recipes.inner(source)), forward, inverse, rising, low, high)
+        return _mapped(
+            cdf_of(recipes.inner(source)), forward, inverse, rising, low, high, root=True
+        )
     if kind == "FoldedDistribution":
         return _folded(cdf_of(recipes.inner(source)), low, high)
     if kind == "OrderStatisticDistribution":
@@ -58,10 +62,11 @@ def cdf_of(source: Distribution) -> Cdf:
     if kind and (family := recipes.wrapped_family(source)) is not None:
         given = recipes.arguments(source)
         return _of_family(family, recipes.standard_form(family(**given))[1])
-    if hasattr(source, "icdf") and not _has_formula(source, low, high):
+    newer = any(own.__name__ == "ContinuousDistribution" for own in type(source).__mro__)
+    if newer and not _has_formula(source, low, high):
         return audit.integrated(_on_arrays(source.pdf), low, high)
     pdf = _on_arrays(source.pdf) if hasattr(source, "pdf") else None
-    return audit.audited(_on_arrays(source.cdf), pdf, low, high, trust_pdf=False)
+    return audit.audited(_on_arrays(source.cdf), pdf, low, high, scipys=False)
 
 
 def _has_formula(source: Distribution, low: float, high: float) -> bool:
@@ -119,11 +124,14 @@ def _audited(family: Distribution, shapes: tuple[float, ...]) -> Cdf:
         rounding = len(edges) * ROUNDING
         return audit.formula(cdf, low, high, edges, rounding * (rounding > LAST_DIGITS))
     if name in _TEST_STATISTICS:
-        return audit.formula(cdf, low, high, audit.marks_of(cdf, low, high), _TEST_STATISTICS[name])
+        allowance = _TEST_STATISTICS[name]
+        if name == "studentized_range" and shapes[1] >= 1e5:  # SciPy takes that for infinite
+            allowance += (2 + math.log(shapes[0])) ** 2 / shapes[1]
+        return audit.formula(cdf, low, high, audit.marks_of(cdf, low, high), allowance)
     if name in _CDF_BY_QUADRATURE or not recipes.defines(family, "cdf"):
-        return audit.integrated(pdf, low, high)
+        return audit.integrated(pdf, low, high, 0.0 if name else 0.5)
     has_pdf = recipes.defines(family, "pdf")
-    return audit.audited(cdf, pdf if has_pdf else None, low, high, trust_pdf=bool(name))
+    return audit.audited(cdf, pdf if has_pdf else None, low, high, scipys=bool(name))
 
 
 def _shifted(base: Cdf, loc: float, scale: float, low: float, high: float) -> Cdf:
@@ -135,17 +143,31 @@ def _shifted(base: Cdf, loc: float, scale: float, low: float, high: float) -> Cd
 
 
 def _mapped(
-    base: Cdf, forward: Function, inverse: Function, rising: bool, low: float, high: float
+    base: Cdf,
+    forward: Function,
+    inverse: Function,
+    rising: bool,
+    low: float,
+    high: float,
+    root: bool = False,
 ) -> Cdf:
-    """The law of forward(Z). Where F is steep, the rounding of `inverse` moves it: that is allowed."""
-    shrunk, grown = (base(base.marks * (1 + k * ROUNDING)) for k in (-2, 2))
-    steep = not np.abs(grown[0] - shrunk[0]).max() <= LAST_DIGITS
+    """The law of forward(Z). Where F is steep, the rounding of `inverse` moves it: that is allowed.
+
+    If `inverse` may be a `root`, its exponent is rounded too, which costs more the further z is from 1.
+    """
+
+    def around(z: Array) -> tuple[Array, Array]:
+        reach = (2 + root * np.abs(np.frexp(z)[1]) / 2) * ROUNDING * np.abs(z) + math.ulp(0)
+        return z - reach, z + reach
+
+    before, after = map(base, around(base.marks))
+    steep = not np.abs(after[0] - before[0]).max() <= LAST_DIGITS
 
     def inside(points: Array) -> tuple[Array, Array]:
         z = inverse(points)
-        if steep:
-            reach = 2 * ROUNDING * np.abs(z)
-            least, most = base(z - reach)[0], base(z + reach)[1]
+        if steep or np.isinf(z).any():
+            left, right = around(z.clip(-_LARGEST, _LARGEST))
+            least, most = base(left)[0], base(right)[1]
         else:
             least, most = base(z)
         return (least, most) if rising else (1 - most, 1 - least)
@@ -171,23 +193,25 @@ def _mixed(parts: list[Cdf], weights: Array, low: float, high: float) -> Cdf:
 def _truncated(base: Cdf, pdf: Function, low: float, high: float) -> Cdf:
     """(F(x) - F(low)) / (F(high) - F(low)). Far in a tail that cancels, and the density does better."""
     start, end = np.transpose(base(np.array([low, high])))
-    slack = 2 * LAST_DIGITS if end[0] - start[1] < 0.5 else 0.0
+    slack = 2 * LAST_DIGITS
 
     def inside(points: Array) -> tuple[Array, Array]:
         least, most = base(points)
         before = np.maximum([least - start[1] - slack, most - start[0] + slack], 0)
         after = np.maximum([end[1] - least + slack, end[0] - most - slack], 0)
-        least, most = before / np.maximum(before + after, 1e-300)
+        least, most = before / (before + after)
         return least, most
 
     if end[0] - start[1] < 1e-3 and (
         own := audit.normalised(_on_arrays(pdf), low, high, base.marks)
     ):
         return own
-    if not end[0] - start[1] > 1e-9:
+    edges = audit.grid(low, high)
+    marks = np.union1d(base.marks.clip(low, high), np.r_[edges, np.nextafter(edges[:1], high)])
+    within = marks[(marks > low) & (marks < high)]
+    if not end[0] > start[1] and not np.isfinite(_on_arrays(pdf)(within)).any():
         raise audit.UnsoundError("enough mass between the ends of its truncation to compute with")
-    marks = np.r_[base.marks, low, high].clip(low, high)
-    return Cdf(inside, low, high, np.unique(marks[np.isfinite(marks)]))
+    return Cdf(inside, low, high, marks)
 
 
 def _folded(base: Cdf, low: float, high: float) -> Cdf:

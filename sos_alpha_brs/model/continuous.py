@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from abc import abstractmethod
 from typing import Any
 
@@ -66,8 +67,9 @@ class Continuous(Law):
                 point = scipy_quantile(self.source, levels)
             except (ArithmeticError, AttributeError, RuntimeError, TypeError, ValueError):
                 point = np.array([np.nan])
-        least, most = self.bracket(point)
-        if np.isfinite(point[0]) and least[0] - share / 100 <= level <= most[0] + share / 100:
+        inward = np.nextafter(point, math.copysign(math.inf, 0.5 - level))  # past a pole, if any
+        least, most = self.bracket(np.sort(np.r_[point, inward]))
+        if np.isfinite(point[0]) and least[0] - share / 100 <= level <= most[1] + share / 100:
             return point
         return self.quantile(levels)
 
@@ -107,12 +109,15 @@ class Named(Continuous):
             return self.cdf(points)
 
     def quantile(self, levels: Array) -> Array:
+        def cdf(points: Array) -> Array:
+            return np.asarray(np.mean(self.bracket(points), axis=0))
+
         marks = self.cdf.marks
-        above = np.searchsorted(np.fmax.accumulate(self.bracket(marks)[0]), levels)
+        above = np.searchsorted(np.fmax.accumulate(cdf(marks)), levels)
         low, high = (marks[(above + k).clip(0, len(marks) - 1)] for k in (-1, 0))
         for _ in range(40):
             middle = low / 2 + high / 2
-            short = self.bracket(middle)[0] < levels
+            short = cdf(middle) < levels
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return np.asarray(high)
 

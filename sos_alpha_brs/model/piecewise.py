@@ -7,7 +7,7 @@ coefficients, so it is measured and not proved: the function is known only by it
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -112,7 +112,7 @@ def _interpolate(nodes: Array, values: Array, low: Array, high: Array) -> tuple[
 
 @dataclass(frozen=True)
 class _Panels:
-    """`errors` and `sizes` are in units of mass. `done` marks what halving would not improve."""
+    """`errors` and `sizes` are in units of mass. `done` marks what needs no halving."""
 
     low: Array
     high: Array
@@ -130,7 +130,7 @@ class _Panels:
 
 
 def _refined(fit: Callable[[Array, Array], _Panels], edges: Array, budget: int) -> _Panels:
-    """Halve the worst panels until all are done, or `budget` more have been fitted."""
+    """Halve the worst panels until all are done or only noisy, or `budget` more have been fitted."""
     panels, finished = fit(edges[:-1], edges[1:]), []
     while True:
         middle = panels.low / 2 + panels.high / 2
@@ -146,24 +146,27 @@ def _refined(fit: Callable[[Array, Array], _Panels], edges: Array, budget: int) 
         halves = fit(np.r_[worst.low, middle], np.r_[middle, worst.high])
         before, after = (p.errors / (p.sizes + 1e-300) for p in (worst, halves))
         noisy = ((after < _NOISE) & (after > np.tile(before, 2) / 3)).reshape(2, -1).all(axis=0)
-        halves.done[np.tile(noisy, 2)] = True
-        panels, budget = _Panels.joined([panels[order[count:]], halves]), budget - 2 * count
+        finished.append(halves[np.tile(noisy, 2)])
+        panels = _Panels.joined([panels[order[count:]], halves[np.tile(~noisy, 2)]])
+        budget -= 2 * count
 
 
 def rechecked(
     build: Callable[[Array], Piecewise], misses: Callable[[Piecewise, Array], Array], edges: Array
 ) -> Piecewise:
     """A table can converge and yet step over a narrow feature. So it is checked between its nodes,
-    and built again with an edge wherever `misses`, in units of mass, is more than noise."""
-    table = build(edges)
-    for _ in range(3):
+    and built again with an edge wherever `misses`, in units of mass, is more than noise. What the
+    last table still misses is added to its allowances."""
+    for _ in range(4):
+        table = build(edges)
         levels = np.linspace(table.levels[0], table.levels[-1], _PROBES + 2)[1:-1]
         points = np.interp(levels, table.levels, table.edges)
-        missed = points[misses(table, points) > 1e-13]
+        errors = misses(table, points)
+        missed = points[errors > 1e-13]
         if not len(missed):
-            break
-        table = build(edges := np.union1d(edges, missed[:: 1 + len(missed) // 512]))
-    return table
+            return table
+        edges = np.union1d(edges, missed[:: 1 + len(missed) // 512])
+    return replace(table, allowances=table.allowances + 2 * np.nanmax(errors))
 
 
 def from_cdf(cdf: Bracket, edges: Array) -> Piecewise:
@@ -192,7 +195,9 @@ def from_cdf(cdf: Bracket, edges: Array) -> Piecewise:
     levels = np.maximum.accumulate(values.clip(0, 1))
     falls = np.abs(levels - values)
     panels.series[:, 0] -= levels[:-1]
-    allowances = panels.errors + np.maximum(falls[:-1], falls[1:]) + 8 * ROUNDING
+    # A series that has not converged, as at a jump, errs by several times its last coefficients.
+    unfinished = np.minimum(16 * panels.errors, np.diff(levels)) * ~panels.done
+    allowances = panels.errors + unfinished + np.maximum(falls[:-1], falls[1:]) + 8 * ROUNDING
     return Piecewise(edges, levels, panels.series, allowances)
 
 
