@@ -108,6 +108,7 @@ def main() -> int:
     parser.add_argument("--prune", action="store_true", help="drop entries that name no survivor")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ["SYMPY_CACHE_SIZE"] = "none"  # unbounded, so every fork finds it warm
     os.chdir(ROOT)
     trusted = [p.relative_to(PACKAGE).as_posix() for p in sorted(PACKAGE.rglob("*.py"))]
     trusted = list(filter(_killers, trusted))

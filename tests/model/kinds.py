@@ -76,6 +76,8 @@ def own_pmf():
 
 
 def own_class():
+    pytest.importorskip("scipy", minversion="1.16")
+
     class Laplace:
         __make_distribution_version__ = "1.16.0"
         parameters = {"width": {"endpoints": (0, np.inf)}}  # noqa: RUF012

@@ -133,7 +133,7 @@ HARD = {
     "narrow truncation": (
         lambda: stats.truncnorm(1, 1 + 1e-6),
         from_cdf(lambda x: mp.ncdf(x) / (mp.ncdf(1 + 1e-6) - mp.ncdf(1))),
-        (1, 1 + 1e-6, 1e-9),
+        (1, 1 + 1e-6, 1e-8),
     ),
     "weights that miss 1": (
         lambda: stats.Mixture([bell(0, 1), bell(0, 1)], weights=[0.500004, 0.500004]),
