@@ -23,7 +23,7 @@ from .findings import Node, Piece
 from .level_set import LevelSet
 
 _TRUST = 1e-13
-"""Taken off every mass, for the last digits of a distribution function."""
+"""Taken off every mass, for the last digits of up to five distribution functions."""
 
 
 class Bounds:
@@ -64,11 +64,12 @@ class Bounds:
         endless = np.full(len(self.measure), np.inf)
         outside = [(axis, [self.root]) for axis in range(len(self.measure))]
         covered = all(self._fills(-endless, endless, *part) for part in outside)
+        trust = _TRUST * max(1, len(self.measure) / 5)
         for rows in chebyshev.batches(len(points), 32):
             admitted[rows] = geometry.admits(points[rows])
             mass, whole = self.within(self.root, side, points[rows][admitted[rows]])
             masses[rows][admitted[rows]] = np.where(
-                whole & covered, 1, np.clip(mass - _TRUST, 0, 1 - _TRUST)
+                whole & covered, 1, np.clip(mass - trust, 0, 1 - trust)
             )
         return masses, admitted
 

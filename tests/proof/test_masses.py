@@ -309,6 +309,13 @@ def test_the_last_digits_of_a_distribution_function_are_not_trusted(side):
     assert_just_below(ruled_out(model, root, side), [0.5 - 1e-13], 1e-12)
 
 
+def test_each_of_many_distribution_functions_may_be_off(monkeypatch):
+    model = system(parameters=dict.fromkeys(sp.symbols("p:12"), UNIFORM))
+    monkeypatch.setattr(Bounds, "within", lambda *_: (np.array([0.5]), np.array([False])))
+    (lower,) = Bounds(model, model.measure, Node(model.extent)).lower(ORIGIN)
+    assert 0.5 - 1e-12 < lower <= 0.5 - 11.9 * 2e-14
+
+
 @both_sides
 def test_only_a_proof_of_every_part_gives_certainty(side, monkeypatch):
     model = system(parameters={theta: UNIFORM})
