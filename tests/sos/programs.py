@@ -240,6 +240,18 @@ def peers_value(seed):
     return values[0] if math.isclose(*values, rel_tol=1e-6) else None
 
 
+def _finder(seed, status):
+    """An error names no solver, so see if the sampled solver alone ends in the same way."""
+    if status == "undecided":
+        return "sampled"
+    try:
+        sos.solve(RandomProgram(seed).problem, "sampled")
+    except SolverError as error:
+        if status in str(error):
+            return "sampled"
+    return "PICOS"
+
+
 def judge(seed):
     """(program, status, solver, what is wrong with the answer or None)."""
     program = RandomProgram(seed)
@@ -249,7 +261,7 @@ def judge(seed):
     except SolverError as error:
         (status,) = (w for w in ("infeasible", "unbounded", "undecided") if w in str(error))
         wrong = status not in ("undecided", truth)
-        return program, status, "sampled", f"it is {truth}" if wrong else None
+        return program, status, _finder(seed, status), f"it is {truth}" if wrong else None
     truth = peers_value(seed) if truth is None else truth
     if isinstance(truth, str):
         wrong = truth != "feasible"
