@@ -5,6 +5,7 @@ import itertools
 import mpmath as mp
 import numpy as np
 import pytest
+import scipy
 from scipy import stats
 
 from sos_alpha_brs.model.measure import Measure
@@ -88,6 +89,8 @@ CASES = {
 def test_masses(call):
     truth, ends, loss = CASES[call]
     name, _, shapes = call[:-1].partition("(")
+    if name == "f" and np.lib.NumpyVersion(scipy.__version__) < "1.17.0":
+        loss = 1  # the older formula is worse, so its masses are true and loose
     measure = Measure({theta: getattr(stats, name)(*map(float, shapes.split(",")))})
     low, high = np.transpose(list(itertools.combinations(np.array(ends, dtype=float), 2)))
     with mp.workdps(50):
