@@ -28,6 +28,9 @@ _FAR_TAIL = 1e-6
 """A tail that holds more than this beyond the grid is followed, as far as floats go."""
 _POLE = 1e6
 """At a pole, a step of F may be this many times as steep as the next. A steeper one is a jump."""
+_NEAR_ZERO = np.outer([-1, 1], 2.0 ** np.arange(-1074, 0)).ravel()
+"""Where a power of x underflows, a formula is flat and then jumps. One of these is within a factor
+of 2 before the jump, so it sees at least half of it."""
 
 
 class UnsoundError(ValueError):
@@ -139,11 +142,17 @@ def _gap(cdf: Cdf, table: Piecewise, silent: Mask) -> float:
     """
     points = table.edges[:-1, None] + np.diff(table.edges)[:, None] * np.arange(7) / 7
     points = np.unique(np.r_[points.ravel(), table.edges])
-    values = cdf(points)[0]
+    more = np.union1d(points, _NEAR_ZERO.clip(points[0], points[-1]))
+    try:
+        points, values = more, cdf(more)[0]
+    except TypeError:  # SciPy's own, where a class has only a `ccdf` and F is tiny
+        values = cdf(points)[0]
     points, values = points[np.isfinite(values)], values[np.isfinite(values)]
     masses, widths = np.diff(values), np.diff(points)
-    slopes = np.r_[0, masses / widths, 0]
-    smooth = masses <= _POLE * np.maximum(slopes[:-2], slopes[2:]) * widths
+    with np.errstate(over="ignore"):
+        slopes = np.r_[0, masses / widths, 0]
+        smooth = masses <= _POLE * np.maximum(slopes[:-2], slopes[2:]) * widths
+    smooth &= (values[:-1] > 0) | (np.abs(points[:-1]) > 1e-100)  # or it rises out of an underflow
     at_end = (points[:-1] == cdf.low) | (points[1:] == cdf.high)
     panels = np.searchsorted(table.edges[1:], points[:-1], side="right")
     believed = silent[panels] & (smooth | at_end) & (masses >= -LAST_DIGITS)

@@ -101,6 +101,32 @@ def test_masses(call):
     assert measure.mass_of(measure.extent(1e-4)) > 0.9998 - 2 * loss
 
 
+def lower_gamma(shape, z):
+    return mp.gammainc(shape, 0, z, regularized=True)
+
+
+@pytest.mark.parametrize(
+    ("law", "truth", "loss"),
+    [
+        (stats.halfgennorm(70), lambda x: lower_gamma(1 / mp.mpf(70), x**70), 1e-11),
+        (stats.halfgennorm(35), lambda x: lower_gamma(1 / mp.mpf(35), x**35), 1e-11),
+        (stats.gennorm(60), lambda x: lower_gamma(1 / mp.mpf(60), x**60) / 2, 1e-11),
+        (stats.chi(0.00834), lambda x: lower_gamma(mp.mpf(0.00834) / 2, x**2 / 2), 1),
+        (stats.gengamma(0.0104, 1.08), lambda x: lower_gamma(0.0104, x**1.08), 0.01),
+        (stats.burr(1.34, 0.00603), lambda x: (1 + x**-1.34) ** -0.00603, 1),
+    ],
+    ids=["halfgennorm 70", "halfgennorm 35", "gennorm", "chi", "gengamma", "burr"],
+)
+def test_a_formula_that_underflows_near_zero(law, truth, loss):
+    ends = np.r_[1e-305, 1e-240, 1e-170, 1e-30, 5e-10, 3.5e-6, 2.2e-5, 0.5]
+    with mp.workdps(50):
+        levels = np.array([float(truth(mp.mpf(end))) for end in ends])
+    low, high = np.triu_indices(len(ends), 1)
+    masses = Measure({theta: law}).mass(ends[low, None], ends[high, None])
+    excess = masses - (levels[high] - levels[low])
+    assert -loss < excess.min() <= excess.max() < 1e-13
+
+
 def test_a_logarithm_keeps_its_tail():
     measure = Measure({theta: stats.log(stats.Uniform(a=0, b=1))})
     assert measure.extent(1e-6).low[0] == pytest.approx(np.log(1e-6))
