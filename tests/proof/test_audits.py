@@ -421,3 +421,15 @@ def test_a_narrow_part_is_found_from_the_marks_before_a_density_is_normalised():
 )
 def test_a_density_with_mass_that_cannot_be_found_is_not_normalised(pdf, low, high):
     assert audit.normalised(pdf, low, high, np.zeros(1)) is None
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("flat", [0.99 * 2.0**-16, 0.99 * 2.0**-17])
+def test_a_formula_that_is_flat_on_one_side_of_zero(side, flat):
+    def cdf(points):
+        return (1 + np.where((side * points > 0) & (side * points < flat), 0, points)) / 2
+
+    points = side * flat * np.array([0.1, 0.999])
+    least, most = audit.audited(cdf, lambda own: 0 * own + 0.5, -1, 1, scipys=False)(points)
+    assert ((least <= (1 + points) / 2) & ((1 + points) / 2 <= most)).all()
+    assert (most - least < 3 * flat).all()
