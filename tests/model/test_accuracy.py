@@ -5,6 +5,7 @@ import itertools
 import mpmath as mp
 import numpy as np
 import pytest
+import scipy
 import sympy as sp
 from scipy import integrate, special, stats
 
@@ -133,7 +134,7 @@ HARD = {
     "narrow truncation": (
         lambda: stats.truncnorm(1, 1 + 1e-6),
         from_cdf(lambda x: mp.ncdf(x) / (mp.ncdf(1 + 1e-6) - mp.ncdf(1))),
-        (1, 1 + 1e-6, 1e-8),
+        (1, 1 + 1e-6, 1e-8 if np.lib.NumpyVersion(scipy.__version__) < "1.17.0" else 1e-9),
     ),
     "weights that miss 1": (
         lambda: stats.Mixture([bell(0, 1), bell(0, 1)], weights=[0.500004, 0.500004]),

@@ -101,18 +101,14 @@ def test_masses(call):
     assert measure.mass_of(measure.extent(1e-4)) > 0.9998 - 2 * loss
 
 
-def lower_gamma(shape, z):
-    return mp.gammainc(shape, 0, z, regularized=True)
-
-
 @pytest.mark.parametrize(
     ("law", "truth", "loss"),
     [
-        (stats.halfgennorm(70), lambda x: lower_gamma(1 / mp.mpf(70), x**70), 1e-11),
-        (stats.halfgennorm(35), lambda x: lower_gamma(1 / mp.mpf(35), x**35), 1e-11),
-        (stats.gennorm(60), lambda x: lower_gamma(1 / mp.mpf(60), x**60) / 2, 1e-11),
-        (stats.chi(0.00834), lambda x: lower_gamma(mp.mpf(0.00834) / 2, x**2 / 2), 1),
-        (stats.gengamma(0.0104, 1.08), lambda x: lower_gamma(0.0104, x**1.08), 0.01),
+        (stats.halfgennorm(70), lambda x: gamma(1 / mp.mpf(70), x**70), 1e-11),
+        (stats.halfgennorm(35), lambda x: gamma(1 / mp.mpf(35), x**35), 1e-11),
+        (stats.gennorm(60), lambda x: gamma(1 / mp.mpf(60), x**60) / 2, 1e-11),
+        (stats.chi(0.00834), lambda x: gamma(mp.mpf(0.00834) / 2, x**2 / 2), 1),
+        (stats.gengamma(0.0104, 1.08), lambda x: gamma(0.0104, x**1.08), 0.01),
         (stats.burr(1.34, 0.00603), lambda x: (1 + x**-1.34) ** -0.00603, 1),
     ],
     ids=["halfgennorm 70", "halfgennorm 35", "gennorm", "chi", "gengamma", "burr"],
